@@ -1,0 +1,30 @@
+PYTHON ?= $(shell command -v python3.11 || command -v python3)
+BIN := .venv/bin
+TYPED_TREE := .mypy_cache/tree
+
+.PHONY: demo test lint benchmark
+
+demo: .venv/installed
+	$(BIN)/dmspflow demo demo
+
+test: lint
+	$(BIN)/python -m pytest -n 2 --dist loadfile
+
+# mypy cannot follow package-dir, so it reads the package as linked together here.
+lint: .venv/installed-for-tests
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf $(TYPED_TREE) && mkdir -p $(TYPED_TREE)/dmspflow
+	ln -s "$(CURDIR)"/dmspflow/* "$(CURDIR)"/cli "$(CURDIR)"/flows "$(CURDIR)"/tasks "$(CURDIR)"/expectations $(TYPED_TREE)/dmspflow/
+	cd $(TYPED_TREE) && ../../$(BIN)/python -m mypy --config-file ../../pyproject.toml --cache-dir ../cache -p dmspflow
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e .
+	touch $@
+
+.venv/installed-for-tests: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[test]"
+	touch $@ .venv/installed
