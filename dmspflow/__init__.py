@@ -1,0 +1,21 @@
+"""DMSP space-weather archives as checked, partitioned Parquet."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dmspflow.decoding import decode
+    from dmspflow.errors import DmspflowError
+    from dmspflow.lake.reading import read
+
+__version__ = "0.1.0"
+__all__ = ["DmspflowError", "decode", "read"]
+
+# Loaded on first use, so that the command line starts without NumPy and Arrow.
+_HOMES = {"DmspflowError": "dmspflow.errors", "decode": "dmspflow.decoding", "read": "dmspflow.lake.reading"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'dmspflow' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

@@ -1,0 +1,3 @@
+from dmspflow.formats.contract import Format
+
+FORMATS: tuple[Format, ...] = ()

@@ -1,0 +1,170 @@
+"""SSJ4 and SSJ5 particle spectrometer day files: section 2.9 of the 2014 report."""
+
+import re
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+
+from dmspflow.errors import Undecodable
+from dmspflow.formats import clock
+from dmspflow.formats.contract import Format, Part, Product, Source
+from dmspflow.formats.findings import Notes
+from dmspflow.formats.flags import DOUBTFUL_TIME
+from dmspflow.formats.framing import Framing, all_zero
+from dmspflow.formats.layout import slots_of
+from dmspflow.formats.names import claim_by_day_of_year
+from dmspflow.formats.rows import parts_of_day_file
+from dmspflow.formats.ssj_layout import ORBIT, POSITION_FIELDS, RECORD, SAMPLE, SLOTS, SSJ, SSJ_MINUTES
+from dmspflow.formats.ssj_spectra import decode_spectra, detector_health, sensor_of
+from dmspflow.satellites import FLIGHTS, satellite_name
+
+_NAME = re.compile(r"j(?P<sensor>[45])f(?P<flight>\d\d)(?P<year>\d\d)(?P<day>\d{3})(?!\d)(\.dat|\.bin)?")
+_SAMPLE_WORDS = len(SAMPLE.fields)
+_LAUNCH_YEAR = 1982
+_TRANSPOSE_RECORDS = 32
+
+
+def _header_signs(records: np.ndarray) -> np.ndarray:
+    """How many of three signs of a record are there, besides a date: counts alone can pass for a date."""
+    first = records["samples"][:, 0]
+    minute = records["hour"].astype(np.int32) * 60 + records["minute"]
+    same_minute = (first["hour"].astype(np.int32) * 60 + first["minute"] - minute + 1) % 1440 <= 2
+    no_sample = (first["hour"] == 0) & (first["minute"] == 0) & (first["second"] == 0)
+    in_orbit = (records["altitude_km"] > 350) & (records["altitude_km"] < 550)
+    ends_in_fill = (records["times_in_ms"] <= 1) & ~records["fill"].any(axis=1)
+    return (same_minute | no_sample).astype(int) + in_orbit + ends_in_fill
+
+
+def _has_header(records: np.ndarray) -> np.ndarray:
+    year = records["year"].astype(np.int32) + 1950
+    dated = clock.is_date(year, records["day"]) & (year >= _LAUNCH_YEAR)
+    dated &= (records["hour"] <= 24) & (records["minute"] < 60) & (records["second"] <= 60)
+    if dated.all():
+        return _header_signs(records) >= 2
+    found = np.flatnonzero(dated)
+    for block in np.array_split(found, len(found) // 1024 + 1):
+        dated[block] = _header_signs(records[block]) >= 2
+    return dated
+
+
+def _is_whole(records: np.ndarray) -> np.ndarray:
+    samples = records["samples"]
+    timed = ((samples["hour"] <= 24) & (samples["minute"] < 60)).all(axis=1)
+    return timed & (_header_signs(records) == 3)
+
+
+def _is_filler(records: np.ndarray) -> np.ndarray:
+    """Files of 1983 to 1985 end in records that are zero but for their latitudes."""
+    blanked = records.copy()
+    for name in ("latitude_deg", "footpoint_latitude_deg", "mlat_deg"):
+        blanked[name][blanked[name] == 900] = 0
+    return all_zero(blanked)
+
+
+FRAMING = Framing("SSJ", RECORD.dtype, _has_header, _is_whole, _is_filler)
+
+
+def _flight(source: Source, notes: Notes) -> int:
+    match = _NAME.search(source.name.lower())
+    if match is None:
+        raise Undecodable(
+            "it holds SSJ records, which do not name their satellite: give it back its archive name, "
+            "such as j5f1612235",
+            "no_satellite",
+        )
+    flight = int(match["flight"])
+    if flight not in FLIGHTS:
+        raise Undecodable(f"its name says F{flight:02d}, but SSJ flew on F06 to F20", "no_satellite")
+    if int(match["sensor"]) != sensor_of(flight):
+        message = f"the name says SSJ{match['sensor']}, but F{flight:02d} carried SSJ{sensor_of(flight)}: read as that"
+        notes.add("sensor_in_name", message)
+    return flight
+
+
+def _decode_minutes(records: np.ndarray) -> dict[str, np.ndarray]:
+    word = RECORD.decode(records)
+    second = (word["hour"] * 60 + word["minute"]) % 1440 * 60 + word["second"]
+    # A header's hour 24 opens its day, like a sample's, unless the day's records came before it.
+    second += 86_400 * ((word["hour"] == 24) & (np.maximum.accumulate(second) > 43_200))
+    return {
+        "time": clock.midnight_us(word["year"], word["day"]) + second * clock.SECOND_US,
+        **{name: word[name] for name in POSITION_FIELDS},
+        "mlt_h": word["mlt_hour"] + word["mlt_minute"] / 60 + word["mlt_second"] / 3600,
+        "times_in_ms": word["times_in_ms"] == 1,
+    }
+
+
+def _words_by_position(records: np.ndarray) -> np.ndarray:
+    """One row per word of a sample and one column per slot, turned in pieces that fit the cache."""
+    stored = records["samples"].view(">u2").reshape(len(records), SLOTS, _SAMPLE_WORDS)
+    words = np.empty((_SAMPLE_WORDS, len(records), SLOTS), np.uint16)
+    for start in range(0, len(records), _TRANSPOSE_RECORDS):
+        piece = slice(start, start + _TRANSPOSE_RECORDS)
+        words[:, piece] = stored[piece].astype(np.uint16).transpose(2, 0, 1)
+    return words.reshape(_SAMPLE_WORDS, -1)
+
+
+def decode(source: Source, notes: Notes) -> list[Part]:
+    found = FRAMING.read(source.data, notes)
+    flight = _flight(source, notes)
+    minutes = _decode_minutes(found.records)
+    words = _words_by_position(found.records)
+
+    hour, minute, second = words[:3].astype(np.int64)
+    second_us = second * np.repeat(np.where(minutes["times_in_ms"], 1000, clock.SECOND_US), SLOTS)
+    used = np.bitwise_or.reduce(words, axis=0) != 0
+    timed = (hour <= 24) & (minute < 60) & (second_us <= 61 * clock.SECOND_US)
+    notes.drop("unused slots", np.count_nonzero(~used))
+    found.note_untimed((used & ~timed).reshape(-1, SLOTS), "samples", notes)
+    used &= timed
+    minutes["samples"] = used.reshape(-1, SLOTS).sum(axis=1)
+
+    record_us = np.repeat(minutes["time"], minutes["samples"])
+    time = clock.nearest_time(record_us, ((hour * 60 + minute) * clock.MINUTE_US + second_us)[used])
+    columns = decode_spectra(words[3:] if used.all() else words[3:].compress(used, axis=1), flight)
+    located = ORBIT.locate(minutes, time)
+    astray = np.abs(time - record_us - clock.MINUTE_US // 2) > clock.MINUTE_US
+    located["flags"] |= columns["flags"] | DOUBTFUL_TIME.where(astray)
+    tables = {SSJ.name: SSJ.build(columns | located | {"time": time}), SSJ_MINUTES.name: SSJ_MINUTES.build(minutes)}
+    return parts_of_day_file(PRODUCT, satellite_name(flight), tables, notes)
+
+
+def encode(minutes: Mapping[str, np.ndarray], samples: Mapping[str, np.ndarray]) -> bytes:
+    """A file from the columns of `ssj_minutes`, and `time` and the counts of `ssj`, both in order of time.
+
+    SSJ5's status words are given as `status_word_1` and `status_word_2`.
+    """
+    count = len(minutes["time"])
+    record, slot = slots_of(minutes["time"], samples["time"])
+    in_ms = np.broadcast_to(minutes["times_in_ms"], count)[record]
+    second = samples["time"] % clock.MINUTE_US // np.where(in_ms, 1000, clock.SECOND_US)
+    counts = {name: samples[name] for name in SAMPLE.fields if name in samples}
+    encoded = SAMPLE.encode(counts | _clock_words(samples["time"]) | {"second": second}, len(record))
+    for word, species in enumerate(("electron", "ion"), 1):
+        if f"status_word_{word}" in samples:
+            encoded[f"{species}_counts_949ev_low"] = samples[f"status_word_{word}"]
+    slots = np.zeros((count, SLOTS), SAMPLE.dtype)
+    slots[record, slot] = encoded
+
+    year, day = clock.year_and_day(minutes["time"])
+    local_time = _clock_words(np.rint(minutes["mlt_h"] * 3600).astype(np.int64) * clock.SECOND_US)
+    header = {name: minutes[name] for name in (*POSITION_FIELDS, "times_in_ms")}
+    header |= _clock_words(minutes["time"]) | {f"mlt_{name}": word for name, word in local_time.items()}
+    return RECORD.encode(header | {"year": year, "day": day, "samples": slots}, count).tobytes()
+
+
+def _clock_words(time_us: np.ndarray) -> dict[str, np.ndarray]:
+    second = time_us % clock.DAY_US // clock.SECOND_US
+    return {"hour": second // 3600, "minute": second // 60 % 60, "second": second % 60}
+
+
+PRODUCT = Product(
+    "ssj",
+    version=1,
+    tables=(SSJ, SSJ_MINUTES),
+    cadence_s=1,
+    measure=detector_health,
+    after_merge=partial(ORBIT.relocate_by_minutes, SSJ, SSJ_MINUTES),
+)
+FORMAT = Format("ssj", "SSJ particle spectrometer", (PRODUCT,), _NAME, claim_by_day_of_year, FRAMING.sniff, decode)

@@ -1,0 +1,118 @@
+"""From SSJ's compressed words to counts and fluxes, and the health of its detectors."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from dmspflow.formats.arrays import validity, values_of, wrap
+from dmspflow.formats.contract import Measures
+from dmspflow.formats.flags import NO_MEASUREMENT, OUT_OF_RANGE
+from dmspflow.formats.ssj_calibration import (
+    ACCUMULATION_S,
+    ENERGY_EV,
+    FIRST_SSJ5_FLIGHT,
+    GEOMETRIC_FACTOR,
+    OVERLAP_CHANNEL,
+    WIDTH_EV,
+)
+from dmspflow.formats.ssj_layout import (
+    COUNTS,
+    COUNTS_OF_WORD,
+    SINGLE_ZONE,
+    SPECIES,
+    SPECTRUM_CHANNELS,
+    STORED_CHANNELS,
+    TEST_PULSE,
+    channel_name,
+)
+from dmspflow.formats.ssj_status import decode_status
+from dmspflow.formats.tables import Tables
+
+_IDLE_PATTERN = np.tile(np.array([0, 0, 0, 1], np.uint16), 10)
+_HEALTH_MLAT_DEG = 68
+_HEALTH_MIN_COUNTS = 20
+_HEALTH_MIN_SAMPLES = 30
+
+
+def sensor_of(flight: int) -> int:
+    return 5 if flight >= FIRST_SSJ5_FLIGHT else 4
+
+
+def flux_per_count(flight: int, species: str) -> np.ndarray:
+    """Differential energy flux of one count, by channel."""
+    return np.array(ENERGY_EV) / (np.array(GEOMETRIC_FACTOR[species][flight]) * ACCUMULATION_S[sensor_of(flight)])
+
+
+def decode_spectra(words: np.ndarray, flight: int) -> dict[str, Any]:
+    """The measured columns and their flags, from the 40 words of each sample, one sample per column."""
+    idle = words[0] == 0
+    maybe = np.flatnonzero(idle)
+    idle[maybe] = (words[:, maybe] == _IDLE_PATTERN[:, None]).all(axis=0)
+    columns: dict[str, Any] = {"flags": np.zeros(len(idle), np.int32)}
+    overlap_words = []
+    for species, stored in zip(SPECIES, np.split(words, 2), strict=True):
+        by_channel = dict(zip(STORED_CHANNELS, stored, strict=True))
+        if sensor_of(flight) == 5:
+            overlap_words.append(by_channel.pop(OVERLAP_CHANNEL))
+        measured = _decode_species(species, by_channel, flux_per_count(flight, species), idle)
+        columns |= measured | {"flags": columns["flags"] | measured["flags"]}
+    if overlap_words:
+        columns |= decode_status(overlap_words[0], overlap_words[1], idle)
+        columns["flags"] |= TEST_PULSE.where(columns["test_pulse"].filled(0))
+        columns["flags"] |= SINGLE_ZONE.where(columns["format_b"].filled(0))
+    return columns
+
+
+def _decode_species(
+    species: str, by_channel: dict[int, np.ndarray], per_count: np.ndarray, idle: np.ndarray
+) -> dict[str, Any]:
+    rows = len(idle)
+    # Arrow's pool hands back memory already touched, which NumPy's allocator would fault in anew.
+    block = np.frombuffer(pa.allocate_buffer(8 * rows * len(by_channel)), np.int32).reshape(len(by_channel), 2, rows)
+    number_flux, energy_flux = np.zeros((2, rows), np.float32)
+    incomplete, overwide, active = idle.copy(), np.zeros(rows, bool), ~idle
+    columns: dict[str, Any] = {}
+    for (channel, stored), (counts, flux_memory) in zip(by_channel.items(), block, strict=True):
+        COUNTS.decode(stored, out=counts)
+        present = (counts >= 0) & active
+        bitmap = validity(present)
+        if bitmap is not None:
+            overwide |= stored >= len(COUNTS_OF_WORD)
+        columns[channel_name(species, "counts", channel)] = wrap(counts, pa.int32(), bitmap)
+        if channel not in SPECTRUM_CHANNELS:
+            continue
+        if bitmap is not None:
+            incomplete |= ~present
+        flux = flux_memory.view(np.float32)
+        np.multiply(counts, np.float32(per_count[channel - 1]), out=flux, dtype=np.float32)
+        columns[channel_name(species, "flux", channel)] = wrap(flux, pa.float32(), bitmap)
+        energy_flux += flux * np.float32(WIDTH_EV[channel - 1])
+        number_flux += flux * np.float32(WIDTH_EV[channel - 1] / ENERGY_EV[channel - 1])
+    number_flux[incomplete] = energy_flux[incomplete] = np.nan
+    with np.errstate(invalid="ignore"):
+        # Rounding alone can take the ratio past the end channels.
+        mean_energy = (energy_flux / number_flux).clip(ENERGY_EV[-1], ENERGY_EV[0])
+    return columns | {
+        f"{species}_number_flux": number_flux,
+        f"{species}_energy_flux": energy_flux,
+        f"{species}_mean_energy_ev": mean_energy,
+        "flags": NO_MEASUREMENT.where(incomplete) | OUT_OF_RANGE.where(overwide),
+    }
+
+
+def detector_health(tables: Tables, satellite: str) -> Measures:
+    """SSJ4 measures 949 eV with both its detectors: the median of the low one's flux over the high one's."""
+    table, flight = tables["ssj"], int(satellite[1:])
+    if sensor_of(flight) == 5:
+        return {}
+    polar = np.abs(values_of(table, "mlat_deg")) > _HEALTH_MLAT_DEG
+    health: Measures = {}
+    for species in SPECIES:
+        channels = (OVERLAP_CHANNEL - 1, OVERLAP_CHANNEL)
+        high, low = (values_of(table, channel_name(species, "counts", channel)) for channel in channels)
+        high_scale, low_scale = flux_per_count(flight, species)[np.array(channels) - 1]
+        usable = polar & (high > _HEALTH_MIN_COUNTS) & (low >= 0)
+        ratios = low[usable] * low_scale / (high[usable] * high_scale)
+        health[f"{species}_detector_ratio"] = float(np.median(ratios)) if len(ratios) >= _HEALTH_MIN_SAMPLES else None
+    return health

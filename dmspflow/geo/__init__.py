@@ -1,0 +1,1 @@
+"""Orbit interpolation, the magnetic field and magnetic coordinates."""

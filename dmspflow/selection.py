@@ -1,0 +1,91 @@
+"""Which products, satellites and times a command applies to."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+
+from dmspflow.errors import UsageError
+from dmspflow.granule import Granule
+from dmspflow.satellites import parse_satellite
+
+Moment = str | date | datetime
+Names = str | int | Iterable[str | int] | None
+
+
+@dataclass(frozen=True)
+class Selection:
+    """An empty part selects everything. `start` is included and `end` is not."""
+
+    products: tuple[str, ...] = ()
+    satellites: tuple[str, ...] = ()
+    start: datetime | None = None
+    end: datetime | None = None
+
+    @classmethod
+    def parse(
+        cls, product: Names = None, satellite: Names = None, start: Moment | None = None, end: Moment | None = None
+    ) -> "Selection":
+        """From what a user typed. A date given as the end includes that whole day."""
+        first = None if start is None else parse_moment(start)
+        last = None if end is None else parse_moment(end, whole_day=True)
+        if first and last and last <= first:
+            raise UsageError(f"the end ({end}) is not after the start ({start})")
+        products = tuple(name.lower() for name in _split(product))
+        return cls(products, tuple(parse_satellite(name) for name in _split(satellite)), first, last)
+
+    @property
+    def first_day(self) -> date:
+        return self.start.date() if self.start else date.min
+
+    @property
+    def last_day(self) -> date:
+        return (self.end - timedelta(microseconds=1)).date() if self.end else date.max
+
+    def has_product(self, product: str) -> bool:
+        return not self.products or product in self.products
+
+    def has_satellite(self, satellite: str) -> bool:
+        return not self.satellites or satellite in self.satellites
+
+    def has_days(self, first: date, last: date) -> bool:
+        return first <= self.last_day and last >= self.first_day
+
+    def has(self, granule: Granule) -> bool:
+        return (
+            self.has_product(granule.product)
+            and self.has_satellite(granule.satellite)
+            and self.has_days(granule.day, granule.day)
+        )
+
+    def __str__(self) -> str:
+        words = [*self.products, *self.satellites]
+        if self.start:
+            words.append(f"from {self.start:%Y-%m-%d %H:%M}")
+        if self.end:
+            words.append(f"before {self.end:%Y-%m-%d %H:%M}")
+        return " ".join(words) or "everything"
+
+
+def parse_moment(moment: Moment, whole_day: bool = False) -> datetime:
+    """A UTC time. With `whole_day`, a bare date gives the midnight that ends it."""
+    try:
+        value = moment if isinstance(moment, date) else _from_iso(str(moment).strip())
+        if not isinstance(value, datetime):
+            return datetime.combine(value + timedelta(days=whole_day), time(), UTC)
+        return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
+    except (ValueError, OverflowError):
+        raise UsageError(f"{moment!r} is not a time: write 2012-08-22 or 2012-08-22T14:30 (UTC)") from None
+
+
+def _from_iso(text: str) -> date | datetime:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        return datetime.fromisoformat(text)
+
+
+def _split(names: Names) -> list[str]:
+    if names is None:
+        return []
+    given = names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    return list(dict.fromkeys(word.strip() for name in given for word in str(name).split(",") if word.strip()))

@@ -1,0 +1,15 @@
+"""The user's decoding options, as text that a receipt can keep."""
+
+import os
+
+from dmspflow.errors import UsageError
+from dmspflow.user_text import read_settings_file
+
+
+def decoder_settings(trust: str | None = None, aliases: str | os.PathLike[str] | None = None) -> dict[str, str]:
+    if trust not in (None, "name", "content"):
+        raise UsageError(f"trust must be 'name' or 'content', not {trust!r}")
+    settings = {"trust": trust} if trust else {}
+    if aliases is not None:
+        settings["aliases"] = read_settings_file(aliases)
+    return settings

@@ -1,0 +1,1 @@
+"""Synthetic orbits, plasma, tapes and archive files. Nothing made here is flight data."""

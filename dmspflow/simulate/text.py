@@ -1,0 +1,3 @@
+from dmspflow.simulate.span import DemoFiles
+
+FILES: DemoFiles = ()

@@ -1,0 +1,50 @@
+"""Text files, however people's editors have saved them."""
+
+import codecs
+import os
+from pathlib import Path
+
+from dmspflow.errors import DmspflowError
+
+MAX_SETTINGS_BYTES = 1024 * 1024
+
+# UTF-32's marks come first, because one of them begins with one of UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def wide_encoding(data: bytes | bytearray) -> str | None:
+    """UTF-16 or UTF-32, by its mark or by the zeros between ASCII characters; otherwise None."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    for encoding, text, zeros in (("utf-16-le", data[:64:2], data[1:64:2]), ("utf-16-be", data[1:64:2], data[:64:2])):
+        if len(zeros) >= 4 and all(text) and not any(zeros):
+            return encoding
+    return None
+
+
+def read_settings_file(path: str | os.PathLike[str]) -> str:
+    """Its text, with Unix line ends."""
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            data = file.read(MAX_SETTINGS_BYTES + 1)
+    except OSError as error:
+        raise DmspflowError(f"{path} cannot be read: {error.strerror}") from None
+    if len(data) > MAX_SETTINGS_BYTES:
+        raise DmspflowError(f"{path} is larger than the limit of {MAX_SETTINGS_BYTES >> 20} MiB")
+    try:
+        text = data.decode(wide_encoding(data) or "utf-8")
+    except UnicodeDecodeError:
+        # Keys and numbers are ASCII, so a legacy code page can only touch comments and labels.
+        text = data.decode("cp1252", errors="replace")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def printable(text: str) -> str:
+    """A path that is not valid Unicode, with its stray bytes spelled out."""
+    return text.encode(errors="surrogateescape").decode(errors="backslashreplace")

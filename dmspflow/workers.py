@@ -1,0 +1,127 @@
+"""A pool of light worker processes. One that dies costs only the call that it was making.
+
+`concurrent.futures` would give up the whole pool, and would import the caller's script in every worker.
+"""
+
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from typing import IO, Any, ParamSpec, TypeVar, cast
+
+from dmspflow.errors import DmspflowError
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+# The processes already fill the cores; threads within them would only spin.
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_START = "import sys; sys.path[:] = sys.argv[1:]; from dmspflow.workers import serve; serve()"
+
+
+class WorkerDied(DmspflowError):
+    pass
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Workers:
+    """Use in a `with` block. Functions, arguments and results travel by pickle; processes start when needed."""
+
+    def __init__(self, count: int | None = None) -> None:
+        self.count = count or cores()
+        self._threads = ThreadPoolExecutor(self.count)
+        self._processes: dict[int, subprocess.Popen[bytes]] = {}
+        self._guard = threading.Lock()
+        self._closed = False
+
+    def submit(
+        self, function: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs
+    ) -> Future[Result]:
+        return self._threads.submit(self._call, (function, args, kwargs))
+
+    def close(self) -> None:
+        with self._guard:
+            self._closed = True
+            processes = list(self._processes.values())
+        for process in processes:
+            process.kill()
+        self._threads.shutdown(cancel_futures=True)
+        for process in processes:
+            _reap(process)
+
+    def __enter__(self) -> "Workers":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _call(self, call: object) -> Any:
+        process = self._own_process()
+        requests, answers = cast(IO[bytes], process.stdin), cast(IO[bytes], process.stdout)
+        try:
+            requests.write(pickle.dumps(call, pickle.HIGHEST_PROTOCOL))
+            requests.flush()
+            succeeded, answer = pickle.load(answers)
+        except (EOFError, OSError, pickle.UnpicklingError):
+            status = _reap(process)
+            how = signal.Signals(-status).name if status < 0 else f"exit status {status}"
+            raise WorkerDied(f"the worker process died ({how})") from None
+        if not succeeded:
+            raise answer
+        return answer
+
+    def _own_process(self) -> "subprocess.Popen[bytes]":
+        with self._guard:
+            if self._closed:
+                raise WorkerDied("the run has stopped")
+            process = self._processes.get(threading.get_ident())
+            if process is None or process.poll() is not None:
+                process = self._processes[threading.get_ident()] = subprocess.Popen(
+                    [sys.executable, "-c", _START, *sys.path],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    env=_ONE_THREAD | dict(os.environ),
+                    # Ctrl-C is the parent's to handle.
+                    start_new_session=True,
+                )
+            return process
+
+
+def _reap(process: "subprocess.Popen[bytes]") -> int:
+    for pipe in filter(None, (process.stdin, process.stdout)):
+        with suppress(OSError):
+            pipe.close()
+    return process.wait()
+
+
+def _leave_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.2)
+    os._exit(1)
+
+
+def serve() -> None:
+    threading.Thread(target=_leave_with, args=(os.getppid(),), daemon=True).start()
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # what a library prints must not be taken for an answer
+    with suppress(EOFError, BrokenPipeError):
+        while True:
+            function, args, kwargs = pickle.load(sys.stdin.buffer)
+            try:
+                answer = pickle.dumps((True, function(*args, **kwargs)), pickle.HIGHEST_PROTOCOL)
+            except Exception as error:
+                error.add_note("In the worker:\n" + traceback.format_exc())
+                answer = pickle.dumps((False, error))
+            answers.write(answer)
+            answers.flush()
+    os._exit(0)
