@@ -1,0 +1,1 @@
+"""The Parquet lake: its paths, publishing, receipts and reading."""

@@ -1,0 +1,83 @@
+"""Knows every receipt from one listing, by a cache that is checked against that listing."""
+
+import zlib
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from itertools import islice
+from typing import TypeVar
+
+import msgspec
+
+from dmspflow.granule import Granule
+from dmspflow.lake import paths
+from dmspflow.lake.receipts import Entry, QuarantineRecord, Receipt, load
+from dmspflow.lake.stores import DiskStore, Store, Stored
+from dmspflow.selection import Selection
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_THREADS = 8
+_CHUNK = 512
+
+
+@dataclass(frozen=True)
+class Catalog:
+    entries: dict[Granule, Entry]
+    quarantine: list[QuarantineRecord]
+
+
+def each(lake: Store, action: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """`map`, with several requests under way where they cross a network."""
+    if isinstance(lake, DiskStore):
+        yield from map(action, items)
+        return
+    remaining = iter(items)
+    with ThreadPoolExecutor(_THREADS) as pool:
+        while chunk := list(islice(remaining, _CHUNK)):
+            yield from pool.map(action, chunk)
+
+
+def load_catalog(lake: Store, save: bool = False) -> Catalog:
+    """With `save`, bring the cache up to date. Only a writer should."""
+    shards: dict[str, dict[str, Stored]] = defaultdict(dict)
+    for path, stored in sorted(lake.walk(paths.RECEIPTS).items()):
+        if path.endswith(".json") and path.count("/") == 4:
+            shards[".".join(path.split("/")[1:3]).replace("satellite=", "")][path] = stored
+    entries = [entry for shard, listed in shards.items() for entry in _load_shard(lake, shard, listed, Entry, save)]
+    reasons = {path: stored for path, stored in lake.walk(paths.QUARANTINE).items() if path.endswith("reason.json")}
+    quarantine = _load_shard(lake, "quarantine", reasons, QuarantineRecord, save) if reasons else []
+    return Catalog({entry.granule: entry for entry in entries}, quarantine)
+
+
+def read_receipts(lake: Store, selection: Selection) -> Iterator[Receipt]:
+    """Whole receipts, one after another, by product, satellite and time."""
+    listed = sorted(lake.walk(paths.RECEIPTS))
+    chosen = (path for path in listed if (granule := paths.granule_at(path)) and selection.has(granule))
+    return filter(None, each(lake, lambda path: load(lake, path, Receipt), chosen))
+
+
+def load_cache(lake: Store, name: str, kind: type[Result]) -> Result | None:
+    data = lake.get(f"{paths.INDEX}/{name}")
+    try:
+        return None if data is None else msgspec.json.decode(zlib.decompress(data), type=kind)
+    except (zlib.error, msgspec.DecodeError):
+        return None  # it is only a cache
+
+
+def save_cache(lake: Store, name: str, content: object) -> None:
+    lake.put(f"{paths.INDEX}/{name}", zlib.compress(msgspec.json.encode(content), 1))
+
+
+def _load_shard(lake: Store, shard: str, listed: dict[str, Stored], kind: type[Result], save: bool) -> list[Result]:
+    cached = load_cache(lake, shard, dict[str, tuple[str, kind]]) or {}  # type: ignore[valid-type]
+    current = {path: item for path, item in cached.items() if path in listed and listed[path].stamp == item[0]}
+    changed = [path for path in listed if path not in current]
+    for path, record in zip(changed, each(lake, lambda path: load(lake, path, kind), changed), strict=True):
+        if record is not None:
+            current[path] = (listed[path].stamp, record)
+    if save and (changed or len(current) != len(cached)):
+        save_cache(lake, shard, current)
+    return [current[path][1] for path in sorted(current)]

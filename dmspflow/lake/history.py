@@ -1,0 +1,83 @@
+"""Keeps what a campaign replaces, so that it can be put back exactly."""
+
+from dataclasses import dataclass
+
+from dmspflow.granule import Granule
+from dmspflow.lake import paths
+from dmspflow.lake.differences import Differences
+from dmspflow.lake.locks import locked
+from dmspflow.lake.receipts import Receipt, dump, load, load_receipt, object_paths
+from dmspflow.lake.stores import Store
+
+_KEPT = "granules"
+_REPLACED = "replaced"
+
+
+@dataclass(frozen=True)
+class Kept:
+    granule: Granule
+    receipt: Receipt | None
+    """None where the campaign made a granule that was not there."""
+    differences: Differences
+
+
+def folder(campaign: str) -> str:
+    return f"{paths.HISTORY}/{campaign}"
+
+
+def replaced_copy(campaign: str, path: str) -> str:
+    # Not named .parquet, so that no glob over the lake meets a row twice.
+    return f"{folder(campaign)}/{_REPLACED}/{path}.old"
+
+
+def load_kept(lake: Store, campaign: str, granule: Granule) -> Kept | None:
+    return load(lake, _record_path(campaign, granule), Kept)
+
+
+def kept_records(lake: Store, campaign: str) -> list[str]:
+    return sorted(lake.walk(f"{folder(campaign)}/{_KEPT}"))
+
+
+def replaced_objects(lake: Store, campaign: str) -> list[str]:
+    return sorted(lake.walk(f"{folder(campaign)}/{_REPLACED}"))
+
+
+def keep(lake: Store, campaign: str, granule: Granule, receipt: Receipt | None, differences: Differences) -> None:
+    """Call under the granule's lock, before anything of it is replaced."""
+    earlier = load_kept(lake, campaign, granule)
+    if earlier and is_kept(earlier, receipt, campaign):
+        receipt = earlier.receipt
+    else:
+        if earlier:
+            lake.delete(_record_path(campaign, granule))
+        for table in receipt.tables.values() if receipt else ():
+            lake.copy(table.path, replaced_copy(campaign, table.path))
+    lake.put(_record_path(campaign, granule), dump(Kept(granule, receipt, differences)))
+
+
+def is_kept(kept: Kept, current: Receipt | None, campaign: str) -> bool:
+    """Whether nobody but the campaign has written the granule since it was kept."""
+    return current is None or current == kept.receipt or current.campaign == campaign
+
+
+def restore(lake: Store, campaign: str, kept: Kept) -> bool:
+    """False, with nothing touched, where a later run has written the granule."""
+    with locked(lake, kept.granule) as lock:
+        current = load_receipt(lake, kept.granule)
+        if not is_kept(kept, current, campaign):
+            return False
+        former_paths = {table.path for table in kept.receipt.tables.values()} if kept.receipt else set()
+        for path in sorted(former_paths | object_paths(kept.granule, current)):
+            lock.before_write()
+            if not (path in former_paths and lake.copy(replaced_copy(campaign, path), path)):
+                lake.delete(path)
+        lock.before_write()
+        if kept.receipt:
+            lake.put(paths.receipt(kept.granule), dump(kept.receipt))
+        else:
+            lake.delete(paths.receipt(kept.granule))
+    return True
+
+
+def _record_path(campaign: str, granule: Granule) -> str:
+    return f"{folder(campaign)}/{_KEPT}/{paths.flat_name(granule)}.json"

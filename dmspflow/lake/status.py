@@ -1,0 +1,54 @@
+"""What a lake holds, by product and satellite."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import date
+
+from dmspflow.lake.catalog import Catalog, each
+from dmspflow.lake.receipts import Entry, QuarantineRecord, load_receipt
+from dmspflow.lake.stores import Store
+from dmspflow.selection import Selection
+
+
+@dataclass(frozen=True)
+class Holding:
+    product: str
+    satellite: str
+    granules: int
+    rows: int
+    first_day: date
+    last_day: date
+    passed: int
+    warned: int
+
+
+def holdings(catalog: Catalog, selection: Selection) -> list[Holding]:
+    groups: dict[tuple[str, str], list[Entry]] = defaultdict(list)
+    for granule, entry in catalog.entries.items():
+        if selection.has(granule):
+            groups[granule.product, granule.satellite].append(entry)
+    result = []
+    for (product, satellite), entries in sorted(groups.items()):
+        days = [entry.granule.day for entry in entries]
+        warned = sum(entry.status == "warned" for entry in entries)
+        rows = sum(entry.rows for entry in entries)
+        result.append(Holding(product, satellite, len(days), rows, min(days), max(days), len(days) - warned, warned))
+    return result
+
+
+def quarantined(catalog: Catalog, selection: Selection) -> list[QuarantineRecord]:
+    """A file that names no granule is in every selection."""
+    return [
+        record for record in catalog.quarantine if not (said := record.granule or record.claimed) or selection.has(said)
+    ]
+
+
+def explain_warnings(lake: Store, catalog: Catalog, selection: Selection) -> dict[str, list[str]]:
+    """By granule, each failed check in plain words."""
+    warned = [
+        granule for granule, entry in catalog.entries.items() if entry.status == "warned" and selection.has(granule)
+    ]
+    return {
+        str(receipt.granule): [f"{one.check}: {one.message}" for one in receipt.expectations if not one.success]
+        for receipt in filter(None, each(lake, lambda granule: load_receipt(lake, granule), warned))
+    }

@@ -1,0 +1,1 @@
+"""Ingestion and reprocessing as plain functions: plan, prepare, judge, publish."""

@@ -1,0 +1,106 @@
+"""Makes one granule from its sources: merge, measure, stage the Parquet, and draft the receipt."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import pyarrow as pa
+
+from dmspflow import __version__
+from dmspflow.formats.arrays import values_of
+from dmspflow.formats.clock import moment
+from dmspflow.formats.findings import Notes
+from dmspflow.formats.flags import count_flags
+from dmspflow.formats.tables import Tables
+from dmspflow.granule import Granule
+from dmspflow.judging import Observation
+from dmspflow.lake import history, paths
+from dmspflow.lake.differences import Differences, compare
+from dmspflow.lake.parquet import from_parquet, to_parquet
+from dmspflow.lake.publishing import Change
+from dmspflow.lake.receipts import Receipt, SourceRecord, StoredTable
+from dmspflow.lake.stores import Store
+from dmspflow.pipeline import measuring
+from dmspflow.pipeline.jobs import Candidate, Order
+from dmspflow.pipeline.loading import Loaded, sha256_of
+from dmspflow.pipeline.merging import merge
+from dmspflow.pipeline.staging import stage
+from dmspflow.products import PRODUCTS
+
+
+def build(
+    lake: Store, granule: Granule, former: Receipt | None, sources: Sequence[Loaded], order: Order, folder: Path
+) -> Candidate:
+    """With no sources, the granule's removal."""
+    product = PRODUCTS[granule.product]
+    if not sources:
+        nothing = {spec.name: spec.empty() for spec in product.tables}
+        return Candidate(Change(granule, former, None, differences=_differences(lake, granule, former, nothing, order)))
+
+    notes = Notes()
+    offered = [(source.record, part) for source in sources for part in source.decoded.parts if part.granule == granule]
+    merged = merge(product, offered, notes)
+    records = sorted((source.record for source in sources), key=lambda record: (record.name, record.sha256))
+    metadata = {"granule": str(granule), "product_version": str(product.version), **merged.metadata}
+    measures = measuring.measure_granule(product, granule, merged.tables)
+    measures["disagreements"] = sum(finding.severity == "warning" for finding in notes.findings)
+    observations: dict[str, list[Observation]] = {
+        "source": [observe_source(record) for record in records],
+        "rows": [{"subject": str(granule), "reason": "; ".join(map(str, notes.findings)), **measures}],
+        "columns": [],
+        "stored": [],
+    }
+    objects, stored = {}, {}
+    for spec in product.tables:
+        table, path = merged.tables[spec.name], paths.table_object(spec.name, granule)
+        objects[path] = stage(folder, memoryview(to_parquet(spec, table, metadata)))
+        written = objects[path].read_bytes()
+        stored[spec.name] = StoredTable(path, table.num_rows, len(written), sha256_of(written))
+        observations["columns"] += measuring.observe_columns(spec, table)
+        observations["stored"].append(measuring.observe_stored(spec, table, written))
+
+    main = merged.tables[product.tables[0].name]
+    time = values_of(main, "time")
+    receipt = Receipt(
+        granule=granule,
+        rows=main.num_rows,
+        product_version=product.version,
+        written_at=order.started_at,
+        campaign=order.campaign,
+        software_version=__version__,
+        start=moment(time[0]) if len(time) else None,
+        end=moment(time[-1]) if len(time) else None,
+        settings={key: value for record in records for key, value in record.settings.items()},
+        metadata=dict(merged.metadata),
+        sources=records,
+        tables=stored,
+        measures=measures,
+        flag_counts=count_flags(product.tables[0].flags, values_of(main, "flags")),
+        gaps=measuring.longest_gaps(product, granule, main),
+        findings=notes.findings,
+        dropped=notes.dropped,
+    )
+    differences = _differences(lake, granule, former, merged.tables, order)
+    return Candidate(Change(granule, former, receipt, objects, differences=differences), observations)
+
+
+def observe_source(record: SourceRecord) -> Observation:
+    warnings = [finding.message for finding in record.findings if finding.severity == "warning"]
+    return {"subject": record.name, "reason": "; ".join(warnings[:3]), **record.measures}
+
+
+def _differences(lake: Store, granule: Granule, former: Receipt | None, tables: Tables, order: Order) -> Differences:
+    if order.campaign is None:
+        return {}
+    # A campaign that was killed may already have replaced some of the objects.
+    kept = history.load_kept(lake, order.campaign, granule)
+    resumed = kept is not None and history.is_kept(kept, former, order.campaign)
+    differences = {}
+    for spec in PRODUCTS[granule.product].tables:
+        path = paths.table_object(spec.name, granule)
+        data = lake.get(history.replaced_copy(order.campaign, path) if resumed else path)
+        try:
+            before = spec.empty() if data is None else from_parquet(data)
+        except (OSError, pa.ArrowException):
+            before = spec.empty()  # a damaged object is among the things that a campaign mends
+        differences[spec.name] = compare(before, tables[spec.name], spec.key)
+    return differences

@@ -1,0 +1,146 @@
+"""One run into the lake, from the listing of its sources to its summary."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from typing import Any
+
+from dmspflow.errors import DmspflowError
+from dmspflow.granule import Granule
+from dmspflow.lake.catalog import load_catalog
+from dmspflow.lake.locks import unfinished_granules
+from dmspflow.lake.opening import is_lake, open_lake
+from dmspflow.lake.quarantine import clear_settled
+from dmspflow.lake.stores import open_store
+from dmspflow.pipeline.batches import Conveyor, settle_on_cluster
+from dmspflow.pipeline.jobs import Job, Order
+from dmspflow.pipeline.planning import Knowledge, redo
+from dmspflow.pipeline.settling import Settled
+from dmspflow.pipeline.staging import scratch_folder, sweep
+from dmspflow.pipeline.summary import Tally
+from dmspflow.products import PRODUCTS, check_products
+from dmspflow.runtime import Runtime
+from dmspflow.sources.finding import find
+from dmspflow.sources.offer import Offer, Problem
+from dmspflow.user_text import printable
+from dmspflow.workers import Workers
+
+_MAX_ROUNDS = 20
+
+
+class Run:
+    """Use in a `with` block: `add` the work, which starts at once, and then `finish` it."""
+
+    def __init__(
+        self, order: Order, workers: int | None = None, on_cluster: bool = False, retry_quarantine: bool = False
+    ) -> None:
+        self.order = order
+        self.lake = open_lake(order.lake, create=True)
+        self.catalog = load_catalog(self.lake, save=True)
+        self.knowledge = Knowledge(self.lake, self.catalog, order, retry_quarantine)
+        self.tally = Tally(self.lake.url, order.selection)
+        self._unfinished = [granule for granule in unfinished_granules(self.lake) if granule.product in PRODUCTS]
+        self._worker_count, self._on_cluster = workers, on_cluster
+        self._resources = ExitStack()
+        self._conveyor: Conveyor | None = None
+        self._for_cluster: list[Job] = []
+        sweep(self.lake)
+
+    def __enter__(self) -> "Run":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._resources.close()
+
+    def add_offers(self, offers: Iterable[Offer]) -> None:
+        jobs, known = self.knowledge.plan(offers)
+        for standing in known:
+            self.tally.add_known(standing)
+        self.add(jobs)
+
+    def add(self, jobs: list[Job]) -> None:
+        if self._on_cluster:
+            self._for_cluster += jobs
+        elif jobs:
+            if self._conveyor is None:
+                folder = self._resources.enter_context(scratch_folder(self.lake))
+                self._conveyor = Conveyor(
+                    self.order, self._resources.enter_context(Workers(self._worker_count)), folder
+                )
+            self._conveyor.add(jobs)
+
+    def drain(self, runtime: Runtime) -> None:
+        """Settle all that has been added, doing again what another job or writer overtook."""
+        unchanged: list[tuple[Offer, str]] = []
+        for _ in range(_MAX_ROUNDS):
+            overtaken: list[tuple[Granule, Job]] = []
+            for settled in self._settle(runtime):
+                self.tally.add(settled)
+                overtaken += settled.overtaken
+                unchanged += [file for prepared in settled.prepared for file in prepared.unchanged]
+            if not overtaken:
+                break
+            self.add(redo(overtaken))
+        else:
+            self.tally.failed.update(
+                Problem(str(granule), "other writers keep changing it") for granule, _ in overtaken
+            )
+        for offer, sha256 in unchanged:
+            self.tally.add_known(self.knowledge.standings[offer.name][sha256])
+        self.knowledge.remember(unchanged)
+
+    def finish(self, runtime: Runtime) -> dict[str, Any]:
+        self.drain(runtime)
+        if self._unfinished:
+            # What a killed run left half done, and this one has not happened to publish.
+            self.add(
+                [Job(rebuild=(granule,)) for granule in unfinished_granules(self.lake) if granule in self._unfinished]
+            )
+            self.drain(runtime)
+        wrote = self._conveyor is not None or self._on_cluster
+        if clear_settled(self.lake, load_catalog(self.lake, save=True) if wrote else self.catalog):
+            load_catalog(self.lake, save=True)
+        return self.tally.summary()
+
+    def _settle(self, runtime: Runtime) -> Iterator[Settled]:
+        if self._conveyor:
+            yield from self._conveyor.settle(runtime)
+        if self._for_cluster and runtime.cluster:
+            jobs, self._for_cluster = self._for_cluster, []
+            yield from settle_on_cluster(jobs, self.order, runtime.cluster, runtime)
+
+
+def plan_ingest(
+    sources: Sequence[str], order: Order, workers: int | None, on_cluster: bool, may_be_empty: bool = False
+) -> Run:
+    """List the sources, and start on what is new. `may_be_empty` is for a schedule, whose window can be."""
+    check_products(order.selection.products)
+    lake = open_store(order.lake)
+    is_lake(lake)  # a lake that cannot be used is better found before a long crawl than after
+    listing = find(sources, order.selection, lake.url)
+    if not (listing.offers or listing.failed or may_be_empty):
+        raise nothing_to_ingest(sources, order, listing.unrecognised)
+    run = Run(order, workers, on_cluster)
+    run.tally.unrecognised.update(listing.unrecognised)
+    run.tally.absent.update(listing.absent)
+    run.tally.failed.update(listing.failed)
+    run.add_offers(listing.offers)
+    return run
+
+
+def finish_ingest(run: Run, sources: Sequence[str], runtime: Runtime, may_be_empty: bool = False) -> dict[str, Any]:
+    summary = run.finish(runtime)
+    if not (may_be_empty or any(summary[count] for count in ("published", "skipped", "quarantined", "failed"))):
+        raise nothing_to_ingest(sources, run.order, summary["unrecognised_files"])
+    return summary
+
+
+def ingest(sources: Sequence[str], order: Order, runtime: Runtime, may_be_empty: bool = False) -> dict[str, Any]:
+    """Ingest files, folders, globs and URLs, and return the summary."""
+    with runtime.stage(plan_ingest)(sources, order, runtime.workers, bool(runtime.cluster), may_be_empty) as run:
+        return finish_ingest(run, sources, runtime, may_be_empty)
+
+
+def nothing_to_ingest(sources: Sequence[str], order: Order, unrecognised: Sequence[str]) -> DmspflowError:
+    selected = "" if str(order.selection) == "everything" else f" for {order.selection}"
+    others = f" ({len(unrecognised):,} unrecognised, such as {unrecognised[0]})" if unrecognised else ""
+    return DmspflowError(f"no file to ingest{selected} in {printable(', '.join(sources))}{others}")

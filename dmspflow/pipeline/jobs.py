@@ -1,0 +1,73 @@
+"""What a worker is asked to do, and what it hands back."""
+
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+
+from dmspflow.granule import Granule
+from dmspflow.judging import Observation
+from dmspflow.lake.publishing import Change
+from dmspflow.lake.receipts import QuarantineRecord, SourceRecord
+from dmspflow.selection import Selection
+from dmspflow.sources.offer import Offer, Problem
+
+
+@dataclass(frozen=True)
+class Order:
+    """What holds for every job of a run."""
+
+    lake: str
+    selection: Selection = field(default_factory=Selection)
+    settings: dict[str, str] = field(default_factory=dict)
+    keep_raw: bool = True
+    campaign: str | None = None
+    started_at: datetime = field(default_factory=lambda: datetime.now(UTC))
+
+
+@dataclass(frozen=True)
+class Job:
+    offers: tuple[Offer, ...] = ()
+    rebuild: tuple[Granule, ...] = ()
+    """To be made afresh from their raw copies."""
+    settled: dict[str, frozenset[str]] = field(default_factory=dict)
+    """By file name, the hashes that the lake has already dealt with."""
+    holders: dict[str, frozenset[Granule]] = field(default_factory=dict)
+    """By file name, the granules that hold a source of that name."""
+    only: frozenset[Granule] | None = None
+
+    @property
+    def subjects(self) -> list[str]:
+        return [offer.location for offer in self.offers] + [str(granule) for granule in self.rebuild]
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A granule that is staged, and waits to be judged."""
+
+    change: Change
+    observations: dict[str, list[Observation]] = field(default_factory=dict)
+    """By suite."""
+    newcomers: list[tuple[SourceRecord, Path | None]] = field(default_factory=list)
+    """The sources that this job brought, with their staged copies."""
+
+
+@dataclass(frozen=True)
+class Rejection:
+    """A source that gives no granule."""
+
+    record: QuarantineRecord
+    observation: Observation
+    staged: Path | None
+
+
+@dataclass
+class Prepared:
+    job: Job
+    candidates: list[Candidate] = field(default_factory=list)
+    rejections: list[Rejection] = field(default_factory=list)
+    unchanged: list[tuple[Offer, str]] = field(default_factory=list)
+    """Files that were read, and proved by their hash to be settled."""
+    up_to_date: list[Granule] = field(default_factory=list)
+    unrecognised: list[str] = field(default_factory=list)
+    absent: list[Problem] = field(default_factory=list)
+    failed: list[Problem] = field(default_factory=list)

@@ -1,0 +1,149 @@
+"""Reads and decodes the sources of a job: new files, and the lake's raw copies."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from dmspflow import __version__
+from dmspflow.decoding import NAME_CONFLICT, Decoded, decode_bytes
+from dmspflow.errors import DmspflowError, StorageError, Undecodable
+from dmspflow.formats.compression import unpack_start
+from dmspflow.formats.contract import SNIFF_BYTES, Measures
+from dmspflow.formats.provenance import PROVENANCE_NAME, Input, dump_provenance
+from dmspflow.identify import claimed_granule, identify, read_name
+from dmspflow.lake import paths
+from dmspflow.lake.receipts import QuarantineRecord, SourceEntry, SourceRecord
+from dmspflow.lake.stores import Store
+from dmspflow.pipeline.jobs import Order, Rejection
+from dmspflow.pipeline.staging import stage
+from dmspflow.sources.fetching import fetch
+from dmspflow.sources.offer import Offer
+from dmspflow.user_text import printable
+
+
+@dataclass(frozen=True)
+class Loaded:
+    record: SourceRecord
+    decoded: Decoded
+    data: bytes
+
+
+def sha256_of(data: bytes | memoryview) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def fetch_if_recognised(offer: Offer) -> bytes:
+    """A large file of no known name is judged by its start, and not read through."""
+    named = read_name(offer.name)
+    if (offer.size or 0) > SNIFF_BYTES and not (named and named.is_proper):
+        identify(offer.name, unpack_start(fetch(offer, SNIFF_BYTES), SNIFF_BYTES))
+    return fetch(offer)
+
+
+def load(offer: Offer, data: bytes, sha256: str, settings: dict[str, str], order: Order) -> Loaded:
+    """Raises `Undecodable` for a file that must not enter the lake."""
+    try:
+        decoded = decode_bytes(offer.name, data, settings, offer.provenance)
+    except DmspflowError:
+        raise
+    except Exception as error:  # a fault of ours must not stop the other files either
+        raise Undecodable(f"the decoder failed on it ({type(error).__name__}: {error})", "decoder_fault") from error
+    if errors := [finding for finding in decoded.findings if finding.severity == "error"]:
+        raise Undecodable(errors[0].message, errors[0].code)
+    measures: Measures = {
+        "size_bytes": len(data),
+        "within_limit": 1,
+        "decodes": 1,
+        "name_agrees": 1,
+        "unreadable_bytes": decoded.unreadable_bytes,
+        "other_warnings": sum(one.severity == "warning" and not one.unreadable_bytes for one in decoded.findings),
+    }
+    record = SourceRecord(
+        name=offer.name,
+        sha256=sha256,
+        location=printable(offer.location),
+        stamp=offer.stamp,
+        format=decoded.format.name,
+        ingested_at=order.started_at,
+        granules=tuple(str(part.granule) for part in decoded.parts),
+        settings=decoded.settings,
+        provenance=offer.provenance,
+        size=len(data),
+        findings=decoded.findings,
+        dropped=decoded.dropped,
+        measures=measures,
+    )
+    return Loaded(record, decoded, data)
+
+
+def as_offer(source: SourceEntry | QuarantineRecord) -> Offer:
+    return Offer(source.location, source.name, stamp=source.stamp, provenance=source.provenance)
+
+
+def fetch_held(lake: Store, source: SourceEntry | Input) -> bytes:
+    """From its raw copy, or failing that from where it came."""
+    path = paths.raw_copy(source.sha256, source.name)
+    data = lake.get(path)
+    if data is not None and sha256_of(data) == source.sha256:
+        return data
+    try:
+        if sha256_of(original := fetch(Offer(source.location, source.name))) == source.sha256:
+            return original
+    except DmspflowError:
+        pass
+    raise DmspflowError(
+        f"the raw copy {lake.url}/{path} is {'missing' if data is None else 'damaged'}, and the original is no "
+        f"longer at {source.location}: put back either"
+    )
+
+
+def load_held(lake: Store, source: SourceRecord, settings: dict[str, str], order: Order) -> Loaded:
+    loaded = load(as_offer(source), fetch_held(lake, source), source.sha256, source.settings | settings, order)
+    return replace(loaded, record=replace(loaded.record, ingested_at=source.ingested_at))
+
+
+def stage_raw_copies(lake: Store, loaded: Loaded, staged: Path, folder: Path) -> dict[str, Path]:
+    """For a file of the legacy chain, also its provenance and the inputs that it was made from."""
+    source = loaded.record
+    path = paths.raw_copy(source.sha256, source.name)
+    copies = {}
+    if source.provenance:
+        for upstream in source.provenance.inputs:
+            if not lake.exists(target := paths.raw_copy(upstream.sha256, upstream.name)):
+                try:
+                    copies[target] = stage(folder, fetch_held(lake, upstream))
+                except StorageError:
+                    raise
+                except DmspflowError:
+                    continue  # the file stands without it; only running its stage again is ruled out
+        described = dump_provenance({paths.safe_name(source.name): source.provenance})
+        copies[f"{path.rpartition('/')[0]}/{PROVENANCE_NAME}"] = stage(folder, described)
+    return copies | {path: staged}
+
+
+def reject(offer: Offer, data: bytes | None, error: Undecodable, order: Order, folder: Path) -> Rejection:
+    """`data` is None for a file too large to be read, which is not copied."""
+    record = quarantine_record(offer, sha256_of(data if data is not None else f"{offer.size}".encode()), error, order)
+    failed_measure = {NAME_CONFLICT: "name_agrees", "too_large": "within_limit", "empty": "size_bytes"}
+    observation: dict[str, float | str | None] = {"subject": offer.name, "reason": str(error)}
+    observation |= {
+        "size_bytes": offer.size if data is None else len(data),
+        failed_measure.get(error.cause, "decodes"): 0,
+    }
+    return Rejection(record, observation, None if data is None else stage(folder, data))
+
+
+def quarantine_record(offer: Offer, sha256: str, error: Undecodable, order: Order) -> QuarantineRecord:
+    return QuarantineRecord(
+        name=offer.name,
+        sha256=sha256,
+        location=printable(offer.location),
+        stamp=offer.stamp,
+        cause=error.cause,
+        reason=str(error),
+        written_at=order.started_at,
+        software_version=__version__,
+        settings=order.settings,
+        claimed=claimed_granule(offer.name),
+        provenance=offer.provenance,
+    )

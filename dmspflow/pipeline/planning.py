@@ -1,0 +1,121 @@
+"""Decides, from the receipts alone, which files need work."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from dmspflow import __version__
+from dmspflow.formats.provenance import Provenance
+from dmspflow.granule import Granule
+from dmspflow.identify import claimed_granule
+from dmspflow.lake.catalog import Catalog, load_cache, save_cache
+from dmspflow.lake.receipts import QuarantineRecord, SourceEntry
+from dmspflow.lake.stores import Store
+from dmspflow.pipeline.jobs import Job, Order
+from dmspflow.products import PRODUCTS
+from dmspflow.sources.offer import Offer
+from dmspflow.user_text import printable
+
+_SEEN = "seen"
+# Hashing fewer local files again costs less than a second, and leaves the lake untouched.
+_WORTH_REMEMBERING = 100
+
+
+@dataclass
+class Standing:
+    """What the lake has done with one file."""
+
+    granules: set[Granule] = field(default_factory=set)
+    quarantined: list[QuarantineRecord] = field(default_factory=list)
+    feeds: set[str] = field(default_factory=set)
+    provenance: Provenance | None = None
+
+
+class Knowledge:
+    """The catalog, looked at by source."""
+
+    def __init__(self, lake: Store, catalog: Catalog, order: Order, retry_quarantine: bool = False) -> None:
+        self.lake, self.order = lake, order
+        self.seen = load_cache(lake, _SEEN, dict[str, tuple[str, str]]) or {}
+        self.hashes = {(location, stamp): sha256 for location, (stamp, sha256) in self.seen.items()}
+        self.holders: dict[str, set[Granule]] = defaultdict(set)
+        self.standings: dict[str, dict[str, Standing]] = defaultdict(dict)
+        for granule, entry in catalog.entries.items():
+            for source in entry.sources:
+                self.holders[source.name].add(granule)
+                if all(order.settings.get(key, value) == value for key, value in source.settings.items()):
+                    self._standing(source, source.granules).granules.add(granule)
+        for record in () if retry_quarantine else catalog.quarantine:
+            if record.settings == order.settings and record.software_version == __version__:
+                self._standing(record, record.feeds).quarantined.append(record)
+
+    def _standing(self, source: SourceEntry | QuarantineRecord, feeds: Iterable[str]) -> Standing:
+        if source.stamp:
+            self.hashes[source.location, source.stamp] = source.sha256
+        standing = self.standings[source.name].setdefault(source.sha256, Standing(provenance=source.provenance))
+        standing.feeds.update(feeds)
+        return standing
+
+    def settled(self, offer: Offer) -> dict[str, Standing]:
+        """By hash, the files of this name that are in every selected granule that they feed, or in quarantine."""
+        return {
+            sha256: standing
+            for sha256, standing in self.standings.get(offer.name, {}).items()
+            # A day file that has lost its provenance file is still not the archive's own.
+            if offer.provenance in (None, standing.provenance) and self._is_complete(standing)
+        }
+
+    def _is_complete(self, standing: Standing) -> bool:
+        done = standing.granules | {record.granule for record in standing.quarantined}
+        left = (Granule.parse(name) for name in standing.feeds - set(map(str, done)))
+        return not any(self.order.selection.has(granule) for granule in left)
+
+    def remember(self, unchanged: list[tuple[Offer, str]]) -> None:
+        """Files that have moved or been touched, so that the next run need not read them to know them."""
+        stamped = [(offer, sha256) for offer, sha256 in unchanged if offer.stamp]
+        if len(stamped) >= _WORTH_REMEMBERING or any(not offer.is_local for offer, _ in stamped):
+            more = {printable(offer.location): (offer.stamp, sha256) for offer, sha256 in stamped}
+            save_cache(self.lake, _SEEN, self.seen | more)
+
+    def plan(self, offers: Iterable[Offer]) -> tuple[list[Job], list[Standing]]:
+        """Jobs for what is new or changed, and the standing of the rest. Files of one day share a job."""
+        by_name: dict[str, list[Offer]] = defaultdict(list)
+        for offer in offers:
+            by_name[offer.name].append(offer)
+        known: list[Standing] = []
+        groups: dict[Granule | str, list[Offer]] = defaultdict(list)
+        for name, namesakes in by_name.items():
+            hashes = [self.hashes.get((printable(offer.location), offer.stamp or ""), "") for offer in namesakes]
+            standings = [self.settled(offer).get(sha256) for offer, sha256 in zip(namesakes, hashes, strict=True)]
+            if all(standings):
+                known += filter(None, standings)
+            else:
+                claimed = claimed_granule(name)
+                by_day = claimed is not None and PRODUCTS[claimed.product].cadence_s is not None
+                groups[claimed if claimed and by_day else name] += namesakes
+        return [self._job(group) for group in groups.values()], known
+
+    def _job(self, offers: list[Offer]) -> Job:
+        return Job(
+            tuple(offers),
+            settled={offer.name: frozenset(self.settled(offer)) for offer in offers},
+            holders={offer.name: frozenset(self.holders.get(offer.name, ())) for offer in offers},
+        )
+
+
+def redo(overtaken: Iterable[tuple[Granule, Job]]) -> list[Job]:
+    """One job for each granule, with all the files that were meant for it."""
+    by_granule: dict[Granule, list[Job]] = defaultdict(list)
+    for granule, job in overtaken:
+        by_granule[granule].append(job)
+    return [
+        Job(
+            offers=tuple({offer.location: offer for job in jobs for offer in job.offers}.values()),
+            rebuild=tuple(
+                dict.fromkeys(g for job in jobs for g in ([granule] if granule in job.rebuild else job.rebuild))
+            ),
+            holders={name: holders for job in jobs for name, holders in job.holders.items()},
+            only=frozenset([granule]),
+        )
+        for granule, jobs in by_granule.items()
+    ]

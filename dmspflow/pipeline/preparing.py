@@ -1,0 +1,155 @@
+"""A worker's job: read its sources, work out which granules they change, and stage those."""
+
+from collections import defaultdict
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+from dmspflow.errors import AbsentError, DmspflowError, StorageError, Undecodable, Unrecognised
+from dmspflow.granule import Granule
+from dmspflow.lake.receipts import Receipt, SourceRecord, load_receipt
+from dmspflow.lake.stores import open_store
+from dmspflow.pipeline import loading
+from dmspflow.pipeline.building import build
+from dmspflow.pipeline.jobs import Candidate, Job, Order, Prepared, Rejection
+from dmspflow.pipeline.loading import Loaded
+from dmspflow.pipeline.staging import stage
+from dmspflow.sources.offer import Offer, Problem
+from dmspflow.user_text import printable
+
+
+def prepare(job: Job, order: Order, folder: Path) -> Prepared:
+    """Writes nothing but staged files, into `folder`. Raises only if the lake's own storage fails."""
+    return _Preparation(job, order, folder).run()
+
+
+class _Preparation:
+    def __init__(self, job: Job, order: Order, folder: Path) -> None:
+        self.job, self.order, self.folder = job, order, folder
+        self.lake = open_store(order.lake)
+        self.result = Prepared(job)
+        self.receipt_of = cache(lambda granule: load_receipt(self.lake, granule))
+        self.newcomers: list[Loaded] = []
+        self.held: dict[tuple[str, str], Loaded] = {}
+        self.staged: dict[tuple[str, str], tuple[Path, dict[str, Path]]] = {}
+
+    def run(self) -> Prepared:
+        by_name: dict[str, list[Offer]] = defaultdict(list)
+        for offer in self.job.offers:
+            by_name[offer.name].append(offer)
+        for name, offers in by_name.items():
+            self._take_in(name, offers)
+
+        fed = {part.granule for source in self.newcomers for part in source.decoded.parts}
+        holders = {granule for source in self.newcomers for granule in self.job.holders.get(source.record.name, ())}
+        selected = {granule for granule in fed if self.order.selection.has(granule)}
+        # Withdrawals come first: once the new file is in all its granules, no later run looks at it again.
+        touched = [*sorted(holders - fed, key=str), *sorted(selected, key=str)]
+        for granule in dict.fromkeys(
+            [*(g for g in touched if self.job.only is None or g in self.job.only), *self.job.rebuild]
+        ):
+            self._prepare_granule(granule, [])
+        return self.result
+
+    def _take_in(self, name: str, offers: list[Offer]) -> None:
+        """Files of one name are taken together, so that none is mistaken for another's former self."""
+        fetched: list[tuple[Offer, bytes, str]] = []
+        for offer in offers:
+            try:
+                data = loading.fetch_if_recognised(offer)
+                fetched.append((offer, data, loading.sha256_of(data)))
+            except DmspflowError as error:
+                self._note(offer, None, error)
+        if all(sha256 in self.job.settled.get(name, ()) for _, _, sha256 in fetched):
+            self.result.unchanged += [(replace(offer, content=None), sha256) for offer, _, sha256 in fetched]
+            return
+        for offer, data, sha256 in {sha256: (offer, data, sha256) for offer, data, sha256 in fetched}.values():
+            try:
+                self.newcomers.append(loading.load(offer, data, sha256, self.order.settings, self.order))
+            except DmspflowError as error:
+                self._note(offer, data, error)
+
+    def _note(self, offer: Offer, data: bytes | None, error: DmspflowError) -> None:
+        location = printable(offer.location)
+        if isinstance(error, Unrecognised):
+            self.result.unrecognised.append(location)
+        elif isinstance(error, Undecodable):
+            self.result.rejections.append(loading.reject(offer, data, error, self.order, self.folder))
+        else:
+            problems = self.result.absent if isinstance(error, AbsentError) else self.result.failed
+            problems.append(Problem(location, str(error)))
+
+    def _prepare_granule(self, granule: Granule, moved: list[Loaded]) -> None:
+        """`moved` are held sources that a rebuild has dealt to this granule for the first time."""
+        former = self.receipt_of(granule)
+        is_rebuild = granule in self.job.rebuild
+        arriving = [source for source in (*self.newcomers, *moved) if str(granule) in source.record.granules]
+        staying = [source for source in (former.sources if former else ()) if not self._is_replaced(source, arriving)]
+        if not is_rebuild and _holds_exactly(former, [*staying, *(source.record for source in arriving)]):
+            self.result.up_to_date += [granule] if former else []
+            return
+        try:
+            held = [self._load_held(source, granule) for source in staying]
+        except StorageError:
+            raise
+        except Undecodable:
+            return
+        except DmspflowError as error:
+            self.result.failed.append(Problem(str(granule), str(error)))
+            return
+        for before, source in zip(staying, held, strict=True):
+            for gained in sorted(set(source.record.granules) - set(before.granules)):
+                if all(str(candidate.change.granule) != gained for candidate in self.result.candidates):
+                    self._prepare_granule(Granule.parse(gained), [source])
+        sources = arriving + [source for source in held if str(granule) in source.record.granules]
+        candidate = build(self.lake, granule, former, sources, self.order, self.folder)
+        self.result.candidates.append(self._with_copies(candidate, arriving, is_rebuild))
+
+    def _is_replaced(self, former: SourceRecord, arriving: list[Loaded]) -> bool:
+        """By a file of the same name, unless that is a damaged copy from another place."""
+        return any(
+            new.name == former.name
+            and (new.sha256 == former.sha256 or new.location == former.location or not new.measures["unreadable_bytes"])
+            for new in (source.record for source in self.newcomers)
+        ) or any((former.name, former.sha256) == (source.record.name, source.record.sha256) for source in arriving)
+
+    def _load_held(self, source: SourceRecord, granule: Granule) -> Loaded:
+        key = (source.name, source.sha256)
+        if key not in self.held:
+            settings = self.order.settings if self.order.campaign else {}
+            try:
+                self.held[key] = loading.load_held(self.lake, source, settings, self.order)
+            except Undecodable as error:
+                rejection = loading.reject(
+                    loading.as_offer(source), loading.fetch_held(self.lake, source), error, self.order, self.folder
+                )
+                self.result.rejections.append(
+                    Rejection(replace(rejection.record, granule=granule), rejection.observation, rejection.staged)
+                )
+                raise
+        return self.held[key]
+
+    def _with_copies(self, candidate: Candidate, arriving: list[Loaded], rewrite: bool) -> Candidate:
+        newcomers: list[tuple[SourceRecord, Path | None]] = []
+        raw_copies: dict[str, Path] = {}
+        for source in arriving:
+            key = (source.record.name, source.record.sha256)
+            if key not in self.staged:
+                staged = stage(self.folder, source.data)
+                self.staged[key] = (
+                    staged,
+                    loading.stage_raw_copies(self.lake, source, staged, self.folder) if self.order.keep_raw else {},
+                )
+            newcomers.append((source.record, self.staged[key][0]))
+            raw_copies |= self.staged[key][1]
+        return replace(
+            candidate, newcomers=newcomers, change=replace(candidate.change, raw_copies=raw_copies, rewrite=rewrite)
+        )
+
+
+def _holds_exactly(receipt: Receipt | None, sources: list[SourceRecord]) -> bool:
+    def identities(records: list[SourceRecord]) -> list[tuple]:
+        ordered = sorted(records, key=lambda record: (record.name, record.sha256))
+        return [(record.name, record.sha256, record.settings, record.provenance, record.granules) for record in ordered]
+
+    return identities(receipt.sources if receipt else []) == identities(sources)

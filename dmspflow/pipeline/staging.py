@@ -1,0 +1,39 @@
+"""Scratch space in which files wait to be judged."""
+
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from dmspflow.lake.owner import has_died, new_token
+from dmspflow.lake.stores import Store, on_disk, write_durably
+
+_ABANDONED_AFTER_S = 7 * 86_400
+
+
+@contextmanager
+def scratch_folder(lake: Store) -> Iterator[Path]:
+    """Removed at the end; if the process is killed first, by the next run."""
+    folder = lake.staging / new_token()
+    with on_disk("write", lake.staging):
+        folder.mkdir(parents=True)
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def sweep(lake: Store) -> None:
+    with suppress(OSError):
+        for leftover in list(lake.staging.iterdir()):
+            if has_died(leftover.name) or leftover.stat().st_mtime < time.time() - _ABANDONED_AFTER_S:
+                shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
+
+
+def stage(folder: Path, data: bytes | memoryview) -> Path:
+    path = folder / new_token()
+    with on_disk("write", path):
+        folder.mkdir(exist_ok=True)
+        write_durably(path, data)
+    return path

@@ -1,0 +1,3 @@
+from dmspflow.expectations.check import Suites
+
+SUITES: Suites = {}
