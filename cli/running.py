@@ -1,0 +1,53 @@
+"""Runs a command's work as a Prefect flow, or directly."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from dmspflow.cli.output import progress_bar
+from dmspflow.errors import DmspflowError, Incomplete, UsageError
+from dmspflow.expectations.judge import judge
+from dmspflow.runtime import Runtime
+
+_PREFECT_DEFAULTS = {
+    # The run's log still goes to the server; the terminal gets a progress bar and a summary.
+    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
+    "PREFECT_SERVER_LOGGING_LEVEL": "CRITICAL",
+    "PREFECT_SERVER_EPHEMERAL_ENABLED": "true",
+    "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "180",
+}
+
+
+@contextmanager
+def direct_runtime(workers: int | None = None, dask: str | None = None) -> Iterator[Runtime]:
+    if dask:
+        raise UsageError("--dask sends Prefect tasks to the cluster, so it cannot go with --direct")
+    with progress_bar() as progress:
+        yield Runtime(judge, workers=workers, progress=progress)
+
+
+def run_flow(call: Callable[[], Any]) -> dict[str, Any]:
+    """`call` imports a flow and calls it; Prefect must not be imported before. Gives the flow's summary."""
+    for name, value in _PREFECT_DEFAULTS.items():
+        os.environ.setdefault(name, value)
+    with progress_bar() as progress:
+        progress("Starting Prefect", 0, 0)
+        from dmspflow.flows.runtime import progress_display
+
+        check_server()
+        progress_display.set(progress)
+        try:
+            return call()
+        except Incomplete as error:
+            return error.summary
+
+
+def check_server() -> None:
+    from prefect.client.orchestration import get_client
+    from prefect.settings import get_current_settings
+
+    url = get_current_settings().api.url
+    if url and (error := get_client(sync_client=True).api_healthcheck()):
+        remedy = "start it, unset PREFECT_API_URL, or use --direct"
+        raise DmspflowError(f"the Prefect server at {url} cannot be reached ({error}): {remedy}")

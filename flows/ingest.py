@@ -1,0 +1,44 @@
+"""The ingestion flow."""
+
+from contextvars import ContextVar
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from prefect import flow
+
+from dmspflow.flows.ending import conclude
+from dmspflow.flows.runtime import flow_runtime
+from dmspflow.pipeline import ingestion
+from dmspflow.pipeline.jobs import Order
+from dmspflow.selection import Selection
+from dmspflow.settings import decoder_settings
+
+# The command line plans the run and starts its workers first, so that they work while Prefect starts.
+head_start: ContextVar[ingestion.Run | None] = ContextVar("head_start", default=None)
+
+
+@flow(name="ingest", persist_result=False)
+def ingest(
+    sources: list[str],
+    lake: str,
+    products: list[str] | None = None,
+    satellites: list[str] | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    lookback_days: int | None = None,
+    trust: str | None = None,
+    aliases: str | None = None,
+    keep_raw: bool = True,
+    workers: int | None = None,
+    dask: str | None = None,
+) -> Any:
+    """Decode, check and publish source files. `lookback_days` starts the selection that long before today."""
+    if lookback_days is not None:
+        start = (datetime.now(UTC).date() - timedelta(lookback_days)).isoformat()
+    with flow_runtime(workers, dask) as runtime:
+        if run := head_start.get():
+            return conclude("ingest", ingestion.finish_ingest(run, sources, runtime))
+        order = Order(
+            lake, Selection.parse(products, satellites, start, end), decoder_settings(trust, aliases), keep_raw
+        )
+        return conclude("ingest", ingestion.ingest(sources, order, runtime, may_be_empty=lookback_days is not None))
