@@ -8,7 +8,21 @@ from typing import Annotated
 import typer
 
 from dmspflow import __version__
-from dmspflow.cli import demo, export, ingest, inspect, phase1, phase2, plot, status
+from dmspflow.cli import (
+    campaign,
+    demo,
+    export,
+    ingest,
+    inspect,
+    phase1,
+    phase2,
+    plot,
+    report,
+    reprocess,
+    serve,
+    status,
+    verify,
+)
 from dmspflow.cli.output import EXIT_FAILED, EXIT_USAGE, print_json, say
 from dmspflow.errors import DmspflowError, UsageError
 
@@ -21,8 +35,18 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 
-for command in (demo.demo, ingest.ingest, inspect.inspect, status.status):
+for command in (
+    demo.demo,
+    ingest.ingest,
+    inspect.inspect,
+    status.status,
+    verify.verify,
+    reprocess.reprocess,
+    serve.serve,
+    report.report,
+):
     app.command()(command)
+app.add_typer(campaign.app, name="campaign")
 for module in (phase1, phase2, plot, export):
     module.register(app)
 

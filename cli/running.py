@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from dmspflow.cli.output import progress_bar
-from dmspflow.errors import DmspflowError, Incomplete, UsageError
+from dmspflow.errors import Incomplete, UsageError
 from dmspflow.expectations.judge import judge
 from dmspflow.runtime import Runtime
 
@@ -34,20 +34,11 @@ def run_flow(call: Callable[[], Any]) -> dict[str, Any]:
     with progress_bar() as progress:
         progress("Starting Prefect", 0, 0)
         from dmspflow.flows.runtime import progress_display
+        from dmspflow.flows.server import configured_server
 
-        check_server()
+        configured_server()
         progress_display.set(progress)
         try:
             return call()
         except Incomplete as error:
             return error.summary
-
-
-def check_server() -> None:
-    from prefect.client.orchestration import get_client
-    from prefect.settings import get_current_settings
-
-    url = get_current_settings().api.url
-    if url and (error := get_client(sync_client=True).api_healthcheck()):
-        remedy = "start it, unset PREFECT_API_URL, or use --direct"
-        raise DmspflowError(f"the Prefect server at {url} cannot be reached ({error}): {remedy}")

@@ -28,7 +28,8 @@ def status(
     catalog = load_catalog(store)
     held = holdings(catalog, selection)
     quarantine = [
-        {"file": one.location, "cause": one.cause, "reason": one.reason} for one in quarantined(catalog, selection)
+        {"file": one.location, "cause": one.cause, "reason": one.reason}
+        for one in quarantined(catalog.quarantine, selection)
     ]
     explained = explain_warnings(store, catalog, selection) if warnings else {}
     totals = {name: sum(getattr(one, name) for one in held) for name in ("granules", "rows", "passed", "warned")}

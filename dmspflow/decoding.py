@@ -109,8 +109,8 @@ def _finish(part: Part, corrupt: bool, provenance: Provenance | None, notes: Not
 
 
 def _agrees_on_day(claim: Claim, parts: list[Part]) -> bool:
-    first = claim.day
-    return first is None or any(first <= part.granule.day <= (claim.last_day or first) for part in parts)
+    first, last = claim.days
+    return any(first <= part.granule.day <= last for part in parts)
 
 
 def _conflict(claim: Claim, parts: list[Part]) -> str | None:

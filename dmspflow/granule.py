@@ -1,7 +1,7 @@
 """The unit in which data is checked, published and replaced."""
 
-from dataclasses import dataclass
-from datetime import date
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,10 @@ class Granule:
     @property
     def stem(self) -> str:
         return self.day.isoformat() + ("" if self.orbit is None else f"_rev{self.orbit:06d}")
+
+    @property
+    def same_orbit_on_eve(self) -> "Granule | None":
+        return None if self.orbit is None else replace(self, day=self.day - timedelta(1))
 
     def __str__(self) -> str:
         return f"{self.product}/{self.satellite}/{self.stem}"

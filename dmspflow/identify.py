@@ -61,7 +61,7 @@ def may_be_selected(name: str, selection: Selection) -> bool:
     return (
         any(selection.has_product(product.name) for product in named.format.products)
         and (claim.satellite is None or selection.has_satellite(claim.satellite))
-        and (claim.day is None or selection.has_days(claim.day, claim.last_day or claim.day))
+        and selection.has_days(*claim.days)
     )
 
 

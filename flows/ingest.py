@@ -26,6 +26,7 @@ def ingest(
     start: str | None = None,
     end: str | None = None,
     lookback_days: int | None = None,
+    allow_empty: bool = False,
     trust: str | None = None,
     aliases: str | None = None,
     keep_raw: bool = True,
@@ -41,4 +42,4 @@ def ingest(
         order = Order(
             lake, Selection.parse(products, satellites, start, end), decoder_settings(trust, aliases), keep_raw
         )
-        return conclude("ingest", ingestion.ingest(sources, order, runtime, may_be_empty=lookback_days is not None))
+        return conclude("ingest", ingestion.ingest(sources, order, runtime, allow_empty))

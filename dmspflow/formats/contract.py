@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
 
 from dmspflow.formats.findings import Notes
 from dmspflow.formats.provenance import Provenance
@@ -40,6 +40,13 @@ class Claim:
     day: date | None = None
     last_day: date | None = None
     """Where the name spans more than one day."""
+    slack_days: int = 0
+    """How many days before `day` the content may begin."""
+
+    @property
+    def days(self) -> tuple[date, date]:
+        """The first and the last day that the content may be of."""
+        return (self.day - timedelta(self.slack_days), self.last_day or self.day) if self.day else (date.min, date.max)
 
 
 @dataclass(frozen=True)

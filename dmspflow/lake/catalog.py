@@ -47,9 +47,12 @@ def load_catalog(lake: Store, save: bool = False) -> Catalog:
         if path.endswith(".json") and path.count("/") == 4:
             shards[".".join(path.split("/")[1:3]).replace("satellite=", "")][path] = stored
     entries = [entry for shard, listed in shards.items() for entry in _load_shard(lake, shard, listed, Entry, save)]
+    return Catalog({entry.granule: entry for entry in entries}, load_quarantine(lake, save))
+
+
+def load_quarantine(lake: Store, save: bool = False) -> list[QuarantineRecord]:
     reasons = {path: stored for path, stored in lake.walk(paths.QUARANTINE).items() if path.endswith("reason.json")}
-    quarantine = _load_shard(lake, "quarantine", reasons, QuarantineRecord, save) if reasons else []
-    return Catalog({entry.granule: entry for entry in entries}, quarantine)
+    return _load_shard(lake, "quarantine", reasons, QuarantineRecord, save) if reasons else []
 
 
 def read_receipts(lake: Store, selection: Selection) -> Iterator[Receipt]:

@@ -1,16 +1,20 @@
 """Keeps what a campaign replaces, so that it can be put back exactly."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from dmspflow.granule import Granule
 from dmspflow.lake import paths
+from dmspflow.lake.catalog import each
 from dmspflow.lake.differences import Differences
 from dmspflow.lake.locks import locked
-from dmspflow.lake.receipts import Receipt, dump, load, load_receipt, object_paths
+from dmspflow.lake.receipts import QuarantineRecord, Receipt, dump, load, load_receipt, object_paths
 from dmspflow.lake.stores import Store
 
 _KEPT = "granules"
 _REPLACED = "replaced"
+# So that no glob for Parquet files over the whole lake meets a row twice.
+_SUFFIX = ".old"
 
 
 @dataclass(frozen=True)
@@ -26,20 +30,16 @@ def folder(campaign: str) -> str:
 
 
 def replaced_copy(campaign: str, path: str) -> str:
-    # Not named .parquet, so that no glob over the lake meets a row twice.
-    return f"{folder(campaign)}/{_REPLACED}/{path}.old"
+    return f"{folder(campaign)}/{_REPLACED}/{path}{_SUFFIX}"
 
 
 def load_kept(lake: Store, campaign: str, granule: Granule) -> Kept | None:
     return load(lake, _record_path(campaign, granule), Kept)
 
 
-def kept_records(lake: Store, campaign: str) -> list[str]:
-    return sorted(lake.walk(f"{folder(campaign)}/{_KEPT}"))
-
-
-def replaced_objects(lake: Store, campaign: str) -> list[str]:
-    return sorted(lake.walk(f"{folder(campaign)}/{_REPLACED}"))
+def all_kept(lake: Store, campaign: str) -> Iterator[Kept]:
+    listed = sorted(lake.walk(f"{folder(campaign)}/{_KEPT}"))
+    return filter(None, each(lake, lambda path: load(lake, path, Kept), listed))
 
 
 def keep(lake: Store, campaign: str, granule: Granule, receipt: Receipt | None, differences: Differences) -> None:
@@ -77,6 +77,27 @@ def restore(lake: Store, campaign: str, kept: Kept) -> bool:
         else:
             lake.delete(paths.receipt(kept.granule))
     return True
+
+
+def keep_quarantine(lake: Store, campaign: str, records: Iterable[QuarantineRecord]) -> None:
+    """Before they are tried again, which may clear them."""
+    for record in records:
+        for path in (record.copy_path, record.path):
+            if not lake.exists(replaced_copy(campaign, path)):
+                lake.copy(path, replaced_copy(campaign, path))
+
+
+def restore_quarantine(lake: Store, campaign: str) -> None:
+    replaced = f"{folder(campaign)}/{_REPLACED}/"
+    for copy in lake.walk(replaced + paths.QUARANTINE):
+        lake.copy(copy, copy.removeprefix(replaced).removesuffix(_SUFFIX))
+
+
+def discard(lake: Store, campaign: str) -> int:
+    """Gives the bytes freed."""
+    stored = lake.walk(f"{folder(campaign)}/{_KEPT}") | lake.walk(f"{folder(campaign)}/{_REPLACED}")
+    list(each(lake, lake.delete, stored))
+    return sum(item.size for item in stored.values())
 
 
 def _record_path(campaign: str, granule: Granule) -> str:

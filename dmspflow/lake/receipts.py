@@ -38,6 +38,8 @@ class SourceEntry:
 @dataclass(frozen=True, kw_only=True)
 class SourceRecord(SourceEntry):
     size: int
+    raw_copy: str | None
+    """Its path in the lake, where one is kept."""
     findings: list[Finding]
     dropped: dict[str, int]
     measures: Measures

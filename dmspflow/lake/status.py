@@ -36,11 +36,9 @@ def holdings(catalog: Catalog, selection: Selection) -> list[Holding]:
     return result
 
 
-def quarantined(catalog: Catalog, selection: Selection) -> list[QuarantineRecord]:
+def quarantined(records: list[QuarantineRecord], selection: Selection) -> list[QuarantineRecord]:
     """A file that names no granule is in every selection."""
-    return [
-        record for record in catalog.quarantine if not (said := record.granule or record.claimed) or selection.has(said)
-    ]
+    return [record for record in records if not (said := record.granule or record.claimed) or selection.has(said)]
 
 
 def explain_warnings(lake: Store, catalog: Catalog, selection: Selection) -> dict[str, list[str]]:

@@ -1,5 +1,6 @@
 """The few things that a lake asks of a disk or a bucket. Every write is whole or not at all."""
 
+import mimetypes
 import os
 import shutil
 import tempfile
@@ -187,8 +188,10 @@ class S3Store:
         return False
 
     def put(self, path: str, data: bytes) -> None:
+        kind, packing = mimetypes.guess_type(path)  # so that a browser shows the report's pages
+        kind = kind if kind and not packing else "application/octet-stream"
         with s3.explained("write", self._at(path)):
-            self.filesystem.pipe_file(self._at(path), data)
+            self.filesystem.pipe_file(self._at(path), data, ContentType=kind)
 
     def put_file(self, path: str, local: Path) -> None:
         self.put(path, local.read_bytes())

@@ -10,6 +10,7 @@ from dmspflow.lake.catalog import load_catalog
 from dmspflow.lake.locks import unfinished_granules
 from dmspflow.lake.opening import is_lake, open_lake
 from dmspflow.lake.quarantine import clear_settled
+from dmspflow.lake.repair import repair
 from dmspflow.lake.stores import open_store
 from dmspflow.pipeline.batches import Conveyor, settle_on_cluster
 from dmspflow.pipeline.jobs import Job, Order
@@ -38,11 +39,13 @@ class Run:
         self.catalog = load_catalog(self.lake, save=True)
         self.knowledge = Knowledge(self.lake, self.catalog, order, retry_quarantine)
         self.tally = Tally(self.lake.url, order.selection)
-        self._unfinished = [granule for granule in unfinished_granules(self.lake) if granule.product in PRODUCTS]
+        left_half_done = (granule for granule in unfinished_granules(self.lake) if granule.product in PRODUCTS)
+        self._unfinished = [granule for granule in left_half_done if not repair(self.lake, granule)]
         self._worker_count, self._on_cluster = workers, on_cluster
         self._resources = ExitStack()
         self._conveyor: Conveyor | None = None
         self._for_cluster: list[Job] = []
+        self._has_worked = False
         sweep(self.lake)
 
     def __enter__(self) -> "Run":
@@ -58,6 +61,7 @@ class Run:
         self.add(jobs)
 
     def add(self, jobs: list[Job]) -> None:
+        self._has_worked |= bool(jobs)
         if self._on_cluster:
             self._for_cluster += jobs
         elif jobs:
@@ -90,14 +94,15 @@ class Run:
 
     def finish(self, runtime: Runtime) -> dict[str, Any]:
         self.drain(runtime)
-        if self._unfinished:
-            # What a killed run left half done, and this one has not happened to publish.
-            self.add(
-                [Job(rebuild=(granule,)) for granule in unfinished_granules(self.lake) if granule in self._unfinished]
-            )
+        catalog = load_catalog(self.lake, save=True) if self._has_worked else self.catalog
+        # What a killed run left half done, and this one has not published; and orbits filed under two days.
+        mend = [one for one in self._unfinished and unfinished_granules(self.lake) if one in self._unfinished]
+        mend += [granule for granule in catalog.entries if granule.same_orbit_on_eve in catalog.entries]
+        if mend:
+            self.add([Job(rebuild=(granule,)) for granule in mend])
             self.drain(runtime)
-        wrote = self._conveyor is not None or self._on_cluster
-        if clear_settled(self.lake, load_catalog(self.lake, save=True) if wrote else self.catalog):
+            catalog = load_catalog(self.lake, save=True)
+        if clear_settled(self.lake, catalog):
             load_catalog(self.lake, save=True)
         return self.tally.summary()
 
@@ -110,14 +115,14 @@ class Run:
 
 
 def plan_ingest(
-    sources: Sequence[str], order: Order, workers: int | None, on_cluster: bool, may_be_empty: bool = False
+    sources: Sequence[str], order: Order, workers: int | None, on_cluster: bool, allow_empty: bool = False
 ) -> Run:
-    """List the sources, and start on what is new. `may_be_empty` is for a schedule, whose window can be."""
+    """List the sources, and start on what is new. `allow_empty` is for a schedule, whose window can be."""
     check_products(order.selection.products)
     lake = open_store(order.lake)
     is_lake(lake)  # a lake that cannot be used is better found before a long crawl than after
     listing = find(sources, order.selection, lake.url)
-    if not (listing.offers or listing.failed or may_be_empty):
+    if not (listing.offers or listing.failed or allow_empty):
         raise nothing_to_ingest(sources, order, listing.unrecognised)
     run = Run(order, workers, on_cluster)
     run.tally.unrecognised.update(listing.unrecognised)
@@ -127,17 +132,17 @@ def plan_ingest(
     return run
 
 
-def finish_ingest(run: Run, sources: Sequence[str], runtime: Runtime, may_be_empty: bool = False) -> dict[str, Any]:
+def finish_ingest(run: Run, sources: Sequence[str], runtime: Runtime, allow_empty: bool = False) -> dict[str, Any]:
     summary = run.finish(runtime)
-    if not (may_be_empty or any(summary[count] for count in ("published", "skipped", "quarantined", "failed"))):
+    if not (allow_empty or any(summary[count] for count in ("published", "skipped", "quarantined", "failed"))):
         raise nothing_to_ingest(sources, run.order, summary["unrecognised_files"])
     return summary
 
 
-def ingest(sources: Sequence[str], order: Order, runtime: Runtime, may_be_empty: bool = False) -> dict[str, Any]:
+def ingest(sources: Sequence[str], order: Order, runtime: Runtime, allow_empty: bool = False) -> dict[str, Any]:
     """Ingest files, folders, globs and URLs, and return the summary."""
-    with runtime.stage(plan_ingest)(sources, order, runtime.workers, bool(runtime.cluster), may_be_empty) as run:
-        return finish_ingest(run, sources, runtime, may_be_empty)
+    with runtime.stage(plan_ingest)(sources, order, runtime.workers, bool(runtime.cluster), allow_empty) as run:
+        return finish_ingest(run, sources, runtime, allow_empty)
 
 
 def nothing_to_ingest(sources: Sequence[str], order: Order, unrecognised: Sequence[str]) -> DmspflowError:

@@ -69,6 +69,7 @@ def load(offer: Offer, data: bytes, sha256: str, settings: dict[str, str], order
         settings=decoded.settings,
         provenance=offer.provenance,
         size=len(data),
+        raw_copy=paths.raw_copy(sha256, offer.name) if order.keep_raw else None,
         findings=decoded.findings,
         dropped=decoded.dropped,
         measures=measures,
@@ -99,7 +100,7 @@ def fetch_held(lake: Store, source: SourceEntry | Input) -> bytes:
 
 def load_held(lake: Store, source: SourceRecord, settings: dict[str, str], order: Order) -> Loaded:
     loaded = load(as_offer(source), fetch_held(lake, source), source.sha256, source.settings | settings, order)
-    return replace(loaded, record=replace(loaded.record, ingested_at=source.ingested_at))
+    return replace(loaded, record=replace(loaded.record, ingested_at=source.ingested_at, raw_copy=source.raw_copy))
 
 
 def stage_raw_copies(lake: Store, loaded: Loaded, staged: Path, folder: Path) -> dict[str, Path]:

@@ -65,9 +65,18 @@ class _Preparation:
             return
         for offer, data, sha256 in {sha256: (offer, data, sha256) for offer, data, sha256 in fetched}.values():
             try:
-                self.newcomers.append(loading.load(offer, data, sha256, self.order.settings, self.order))
+                self.newcomers.append(self._refiled(loading.load(offer, data, sha256, self.order.settings, self.order)))
             except DmspflowError as error:
                 self._note(offer, data, error)
+
+    def _refiled(self, source: Loaded) -> Loaded:
+        """Files of one orbit can start on either side of midnight. All go under the earlier day."""
+        parts = [
+            replace(part, granule=eve) if (eve := part.granule.same_orbit_on_eve) and self.receipt_of(eve) else part
+            for part in source.decoded.parts
+        ]
+        record = replace(source.record, granules=tuple(str(part.granule) for part in parts))
+        return Loaded(record, replace(source.decoded, parts=parts), source.data)
 
     def _note(self, offer: Offer, data: bytes | None, error: DmspflowError) -> None:
         location = printable(offer.location)
@@ -118,7 +127,7 @@ class _Preparation:
         if key not in self.held:
             settings = self.order.settings if self.order.campaign else {}
             try:
-                self.held[key] = loading.load_held(self.lake, source, settings, self.order)
+                self.held[key] = self._refiled(loading.load_held(self.lake, source, settings, self.order))
             except Undecodable as error:
                 rejection = loading.reject(
                     loading.as_offer(source), loading.fetch_held(self.lake, source), error, self.order, self.folder

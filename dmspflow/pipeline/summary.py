@@ -35,6 +35,8 @@ class Tally:
         self.published |= {one.granule: one for one in settled.published}
         self.skipped.update(settled.same)
         self.removed.update(settled.removed)
+        for granule in settled.removed:
+            self.published.pop(granule, None)
         self.quarantined |= {record.path: record for record in settled.quarantined}
         self.newly_quarantined.update(record.path for record in settled.quarantined)
         for prepared in settled.prepared:

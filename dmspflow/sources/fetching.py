@@ -12,6 +12,8 @@ def fetch(offer: Offer, at_most: int | None = None) -> bytes:
         raise too_large()
     if offer.content is not None:
         return offer.content
+    if offer.copy_at:
+        return fetch(Offer(offer.copy_at, offer.name))
     try:
         if offer.is_local:
             with open(offer.location, "rb") as file:

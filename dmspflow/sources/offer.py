@@ -17,6 +17,8 @@ class Offer:
     provenance: Provenance | None = None
     root: str | None = None
     """The HTTP tree that a redirect must not leave."""
+    copy_at: str | None = None
+    """Where to read it, if not at its location."""
     content: bytes | None = field(default=None, repr=False)
     """Sent along to a worker that cannot reach the location."""
 

@@ -1,0 +1,78 @@
+from datetime import timedelta
+from typing import Annotated
+
+from typer import Option
+
+from dmspflow.cli import options
+from dmspflow.cli.ingest import KeepRaw, NceiRoot, Sources
+from dmspflow.cli.output import say
+
+
+def serve(
+    sources: Sources,
+    lake: options.Lake,
+    cron: Annotated[str, Option(help="When to ingest, in UTC.")] = "0 * * * *",
+    interval: Annotated[
+        int | None, Option(min=1, metavar="SECONDS", help="Ingest this often, in place of --cron.")
+    ] = None,
+    lookback_days: Annotated[
+        int, Option(min=0, metavar="N", help="Look for files dated this many days back; --start overrides it.")
+    ] = 14,
+    start: options.Start = None,
+    product: options.Products = None,
+    satellite: options.Satellites = None,
+    trust: options.Trust = None,
+    aliases: options.Aliases = None,
+    keep_raw: KeepRaw = True,
+    ncei_root: NceiRoot = None,
+    report_out: Annotated[str | None, Option(metavar="URL", help="Also write the quality report here.")] = None,
+    report_cron: Annotated[str, Option(help="When to write the report, in UTC.")] = "30 6 * * *",
+    name: Annotated[str | None, Option(help="The deployments' name; by default, from the lake and sources.")] = None,
+    port: Annotated[int, Option(help="For the Prefect server started where PREFECT_API_URL is not set.")] = 4200,
+    workers: options.WorkerCount = None,
+    dask: options.Dask = None,
+) -> None:
+    """Ingest, and report, on a schedule until stopped."""
+    import hashlib
+
+    from dmspflow.flows.ingest import ingest
+    from dmspflow.flows.report import report
+    from dmspflow.flows.schedules import Scheduled, as_deployment, serve_forever
+    from dmspflow.flows.server import scheduling_server
+    from dmspflow.lake.opening import open_lake
+    from dmspflow.lake.stores import store_url
+    from dmspflow.products import check_products
+    from dmspflow.selection import Selection
+    from dmspflow.settings import decoder_settings
+    from dmspflow.sources.finding import resolve
+
+    # Mistakes are better met now than at the first scheduled run.
+    check_products(Selection.parse(product, satellite, start).products)
+    settings = decoder_settings(trust and trust.value, aliases)
+    lake, sources = store_url(lake), [resolve(source, ncei_root) for source in sources]
+    parameters = {
+        "sources": sources,
+        "lake": lake,
+        "products": product,
+        "satellites": satellite,
+        "start": start,
+        "lookback_days": None if start else lookback_days,
+        "allow_empty": True,
+        "trust": settings.get("trust"),
+        "aliases": str(aliases.resolve()) if aliases else None,
+        "keep_raw": keep_raw,
+        "workers": workers,
+        "dask": dask,
+    }
+    schedules = [Scheduled(ingest, parameters, timedelta(seconds=interval) if interval else cron)]
+    if report_out:
+        schedules.append(Scheduled(report, {"lake": lake, "out": store_url(report_out)}, report_cron))
+    name = name or f"dmspflow-{hashlib.sha256(repr((lake, sources, product, satellite)).encode()).hexdigest()[:8]}"
+    deployments = [as_deployment(name, scheduled) for scheduled in schedules]
+    open_lake(lake, create=True)
+    with scheduling_server(port) as url:
+        for scheduled in schedules:
+            say(
+                f"Serving {scheduled.flow.name}/{name} ({scheduled.when}) on {url.removesuffix('/api')}", to_stderr=True
+            )
+        serve_forever(deployments)

@@ -1,0 +1,50 @@
+# Register with: python deploy/register.py
+# The flows come from the installed package, so a worker pulls no code.
+name: dmspflow
+pull: []
+
+definitions:
+  work_pool: &work_pool
+    name: dmspflow
+  # A run that comes due while the last is still going is dropped: the next one does its work.
+  never_overlap: &never_overlap
+    limit: 1
+    collision_strategy: CANCEL_NEW
+
+deployments:
+  - name: scheduled
+    entrypoint: dmspflow.flows.ingest.ingest
+    work_pool: *work_pool
+    concurrency_limit: *never_overlap
+    schedules:
+      - cron: "0 */6 * * *"
+        timezone: UTC
+    parameters:
+      sources: ["{{ $DMSPFLOW_SOURCE }}"]
+      lake: "{{ $DMSPFLOW_LAKE }}"
+      lookback_days: 14
+      allow_empty: true
+
+  - name: scheduled
+    entrypoint: dmspflow.flows.report.report
+    work_pool: *work_pool
+    concurrency_limit: *never_overlap
+    schedules:
+      - cron: "30 6 * * *"
+        timezone: UTC
+    parameters:
+      lake: "{{ $DMSPFLOW_LAKE }}"
+      out: "{{ $DMSPFLOW_REPORT }}"
+
+  - name: on-demand
+    entrypoint: dmspflow.flows.chain.legacy_chain
+    work_pool: *work_pool
+    parameters:
+      lake: "{{ $DMSPFLOW_LAKE }}"
+
+  - name: on-demand
+    entrypoint: dmspflow.flows.reprocess.reprocess
+    work_pool: *work_pool
+    concurrency_limit: 1
+    parameters:
+      lake: "{{ $DMSPFLOW_LAKE }}"

@@ -1,0 +1,110 @@
+"""The record of a reprocessing campaign; rolling one back, and pruning its history."""
+
+import re
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import Literal
+
+from dmspflow.errors import DmspflowError, UsageError
+from dmspflow.lake import history, paths
+from dmspflow.lake.catalog import each, load_catalog
+from dmspflow.lake.differences import Differences, accumulate, only_changed
+from dmspflow.lake.receipts import dump, load
+from dmspflow.lake.stores import Store
+from dmspflow.selection import Selection
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a campaign was asked to do."""
+
+    selection: Selection = field(default_factory=Selection)
+    settings: dict[str, str] = field(default_factory=dict)
+    force: bool = False
+    retry_quarantine: bool = False
+    calibration: str | None = None
+    """The path of a Phase II calibration file."""
+    rpa: str | None = None
+
+
+@dataclass(frozen=True)
+class Campaign:
+    name: str
+    request: Request
+    started_at: datetime
+    state: Literal["unfinished", "finished", "rolling back", "rolled back", "pruned"] = "unfinished"
+    finished_at: datetime | None = None
+    granules: int = 0
+    """Replaced, added or removed."""
+    quarantined: int = 0
+    differences: Differences = field(default_factory=dict)
+
+
+def check_name(name: str) -> None:
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]{0,79}", name):
+        raise UsageError(f"{name!r} cannot name a campaign: use up to 80 letters, digits, dots, dashes and underscores")
+
+
+def save_campaign(lake: Store, campaign: Campaign) -> None:
+    lake.put(_record_path(campaign.name), dump(campaign))
+
+
+def load_campaign(lake: Store, name: str) -> Campaign | None:
+    return load(lake, _record_path(name), Campaign)
+
+
+def all_campaigns(lake: Store) -> list[Campaign]:
+    """The oldest first."""
+    found = (load_campaign(lake, name) for name in lake.children(paths.HISTORY) if not name.startswith("."))
+    return sorted(filter(None, found), key=lambda campaign: campaign.started_at)
+
+
+def with_differences(lake: Store, campaign: Campaign) -> Campaign:
+    """Summed from the history, a granule at a time, so that what a killed run did counts too."""
+    total: Differences = {}
+    granules = 0
+    for kept in history.all_kept(lake, campaign.name):
+        accumulate(total, kept.differences)
+        granules += 1
+    return replace(campaign, granules=granules, differences=only_changed(total))
+
+
+def roll_back(lake: Store, name: str) -> tuple[int, list[str]]:
+    """How many granules are back as they were, and which were left because a later run has written them."""
+    campaign = _named(lake, name)
+    if campaign.state in ("pruned", "rolled back"):
+        raise DmspflowError(f"the campaign {name} cannot be rolled back: it is already {campaign.state}")
+    save_campaign(lake, replace(campaign, state="rolling back"))
+    results = dict(
+        each(lake, lambda kept: (kept.granule, history.restore(lake, name, kept)), history.all_kept(lake, name))
+    )
+    left = [str(granule) for granule, restored in results.items() if not restored]
+    if not left:
+        history.restore_quarantine(lake, name)
+        save_campaign(lake, replace(campaign, state="rolled back"))
+        history.discard(lake, name)
+    load_catalog(lake, save=True)
+    return len(results) - len(left), left
+
+
+def prune(lake: Store, name: str) -> int:
+    """Delete what the campaign replaced, and keep its record. Gives the bytes freed."""
+    campaign = _named(lake, name)
+    if campaign.state == "unfinished":
+        raise DmspflowError(f"the campaign {name} is unfinished: finish it or roll it back first")
+    if campaign.state != "rolled back":
+        save_campaign(lake, replace(campaign, state="pruned"))
+    return history.discard(lake, name)
+
+
+def _named(lake: Store, name: str) -> Campaign:
+    check_name(name)
+    campaign = load_campaign(lake, name)
+    if campaign is None:
+        names = ", ".join(campaign.name for campaign in all_campaigns(lake)) or "none"
+        raise DmspflowError(f"{lake.url} has no campaign {name}; it has: {names}")
+    return campaign
+
+
+def _record_path(name: str) -> str:
+    return f"{history.folder(name)}/campaign.json"
