@@ -1,0 +1,34 @@
+"""Section 2.1: the ions' drift across the track, from the ratio of the currents to the collector's halves."""
+
+import numpy as np
+
+from dmspflow.formats.clock import SECOND_US
+from dmspflow.legacy.phase2 import table1
+from dmspflow.legacy.phase2.constants import DriftMeter
+from dmspflow.legacy.phase2.telemetry import Columns, Telemetry
+
+_H_PLUS_US = 4 * SECOND_US
+
+
+def arrival_tangent(ratio: np.ndarray, meter: DriftMeter) -> np.ndarray:
+    """tan α = (W / 2D)(R − 1) / (R + 1)"""
+    return meter.aperture_width_m / (2 * meter.depth_m) * (ratio - 1) / (ratio + 1)
+
+
+def drifts(telemetry: Telemetry) -> Columns:
+    """In H+ mode only the first sample each way is a drift; the packer stores the others' raw counts instead."""
+    meter, time_us = telemetry.constants.drift_meter, telemetry.time_us
+    counts = table1.readings(telemetry.words, "drift")
+    drift = arrival_tangent(meter.ratio.table(), meter)[counts] * telemetry.speed_m_s[:, None]
+    level = telemetry.words[:, table1.DRIFT_METER_WORD - 1]
+    announced_us = np.maximum.accumulate(np.where(level == table1.H_PLUS_MODE, time_us, np.iinfo(np.int64).min))
+    columns = {
+        "time": time_us,
+        "lla_llb_ratio": level,
+        "h_plus_mode": time_us - _H_PLUS_US < announced_us,
+        "aperture_potential_v": telemetry.read(telemetry.constants.housekeeping.aperture_v),
+    }
+    for way, samples in (("vertical", meter.vertical), ("horizontal", meter.horizontal)):
+        columns |= {f"{way}_drift_{number}_m_s": sample for number, sample in enumerate(drift.T[samples], 1)}
+    raw = (*counts.T[meter.vertical][1:], *counts.T[meter.horizontal][1:])
+    return columns | {f"h_plus_raw_{number}": sample for number, sample in enumerate(raw, 1)}
