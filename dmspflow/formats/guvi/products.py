@@ -8,7 +8,7 @@ from dmspflow.formats.contract import Measures, Product
 from dmspflow.formats.guvi import tables as specs
 from dmspflow.formats.tables import Tables, TableSpec
 
-# The day algorithm retrieves nothing nearer the terminator than this.
+# Real files retrieve nothing nearer the terminator than this.
 _SUNLIT_DEG = 80
 _LOWEST_AURORA_DEG = 30
 
