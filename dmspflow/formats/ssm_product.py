@@ -19,6 +19,7 @@ PERTURBATION = tuple(
     for axis, way in AXES.items()
 )
 PERTURBATION_NAMES = tuple(column.name for column in PERTURBATION)
+MODEL_NAMES = tuple(f"b_model_{axis}_nt" for axis in AXES)
 
 # These satellites all fly near-circular orbits, which real files show climbing by 2.1 km a minute at most.
 ORBIT = Orbit(
@@ -49,6 +50,11 @@ SSM_MINUTES = TableSpec(
         *ORBIT.fix_columns,
         Column("spacecraft_id", "1", "The flight number or four-digit spacecraft ID, as stored.", "int32"),
         Column("samples", "1", "Samples in the record.", "int16"),
+        Column("model_time_s", "s", "The second of the day given beside the model field; F07 only."),
+        *(
+            Column(name, "nT", f"Model field, spacecraft {axis} ({way}); F07 only.", "float32", (-70_000, 70_000))
+            for name, (axis, way) in zip(MODEL_NAMES, AXES.items(), strict=True)
+        ),
     ),
 )
 

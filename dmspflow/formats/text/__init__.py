@@ -1,3 +1,6 @@
-from dmspflow.formats.contract import Format
+"""The archive's text formats."""
 
-FORMATS: tuple[Format, ...] = ()
+from dmspflow.formats.contract import Format
+from dmspflow.formats.text import edr, f07, mfr
+
+FORMATS: tuple[Format, ...] = (f07.FORMAT, mfr.FORMAT, edr.FORMAT)
