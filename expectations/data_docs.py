@@ -16,7 +16,7 @@ _OUTSIDE = re.compile(r"<script\b.*?</script>|<(?:link|img)\b[^>]*(?:https?:)?//
 _HEAD = """<head><meta http-equiv="Content-Security-Policy"
 content="default-src 'none'; style-src 'self' file: 'unsafe-inline'; img-src 'self' file: data:">
 <style>body{font:14px system-ui,sans-serif;margin:20px}td,th{padding:4px 10px;text-align:left;vertical-align:top}
-.modal,button,footer{display:none}</style>"""
+.modal,button,footer,nav,.navbar{display:none}</style>"""
 
 
 def data_docs(by_product: dict[str, list[Observation]]) -> Iterator[tuple[str, bytes]]:
@@ -35,6 +35,13 @@ def data_docs(by_product: dict[str, list[Observation]]) -> Iterator[tuple[str, b
             context.validation_definitions.add(definition).run(batch_parameters={"dataframe": frame})
         context.build_data_docs()
         site = Path(folder, "gx", "uncommitted", "data_docs", "local_site")
-        for page in sorted(site.rglob("*.html")):
-            text = _OUTSIDE.sub("", page.read_text(encoding="utf-8")).replace("<head>", _HEAD, 1)
-            yield page.relative_to(site).as_posix(), text.encode()
+        pages = [page.relative_to(site).as_posix() for page in sorted(site.glob("*/**/*.html"))]
+        for page in pages:
+            text = _OUTSIDE.sub("", (site / page).read_text(encoding="utf-8"))
+            yield page, text.replace("<head>", _HEAD, 1).encode()
+    # Its own index is drawn by those scripts.
+    links = "".join(f'<li><a href="{page}">{page.partition("/")[0]}: {Path(page).stem}</a>' for page in pages)
+    yield (
+        "index.html",
+        f"<!doctype html>{_HEAD}<title>Data Docs</title></head><h1>Data Docs</h1><ul>{links}</ul>".encode(),
+    )

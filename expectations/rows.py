@@ -13,7 +13,7 @@ _EVERY_PRODUCT = (
         blocking=True,
     ),
     Check("no_repeats", "repeated_rows", "No row key occurs twice.", "{observed:,} rows repeat", high=0, blocking=True),
-    Check("sources_agree", "disagreements", "Sources that overlap hold the same values.", "{reason}", high=0),
+    Check("source_agreement", "disagreements", "Sources that overlap hold the same values.", "{reason}", high=0),
     Check(
         "null_share",
         "null_share",
@@ -36,14 +36,14 @@ _EVERY_PRODUCT = (
         high=0,
     ),
     Check(
-        "has_positions",
+        "positions",
         "unplaced_share",
         "Nearly every row has a position.",
         "{observed:.1%} of the rows have no position",
         high=0.05,
     ),
     Check(
-        "times_fit",
+        "sample_times",
         "doubtful_time_rows",
         "Each row's time fits its record and file.",
         "{observed:,} rows have a time that does not fit their record or file",
@@ -66,7 +66,7 @@ _DETECTOR_HEALTH = tuple(
 )
 
 _SPIKES = Check(
-    "no_spikes",
+    "spikes",
     "spike_share",
     "The magnetic field has no spikes.",
     "{observed:.3%} of the rows are spikes, and are flagged",
@@ -77,7 +77,7 @@ SUITES: Suites = {
     "rows": (*_EVERY_PRODUCT, *_DETECTOR_HEALTH, _SPIKES),
     "columns": (
         Check(
-            "in_range",
+            "value_range",
             "out_of_range",
             "Each column keeps to the valid range of its declaration.",
             "{observed:,} values of {subject} are outside {valid} (they run from {least:g} to {most:g})",

@@ -25,6 +25,6 @@ SUITES: Suites = {
             "part of the file could not be read: {reason}",
             high=0,
         ),
-        Check("no_findings", "other_warnings", "The decoder found nothing else to doubt.", "{reason}", high=0),
+        Check("decoder_findings", "other_warnings", "The decoder found nothing else to doubt.", "{reason}", high=0),
     )
 }

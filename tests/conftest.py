@@ -10,7 +10,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from dmspflow.offline import TELEMETRY_OFF
-from tests.support import free_port, is_listening, wait_until
+from tests.support import InlineWorkers, free_port, is_listening, wait_until
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
@@ -40,6 +40,12 @@ def pytest_configure(config):
         DMSPFLOW_NCEI_ROOT=nowhere,
         DMSPFLOW_HTTP_BACKOFF_S="0.01",
     )
+
+
+@pytest.fixture
+def inline_workers(monkeypatch):
+    """Jobs run in this process: that is quicker, and they see what a test has patched."""
+    monkeypatch.setattr("dmspflow.pipeline.ingestion.Workers", InlineWorkers)
 
 
 @pytest.fixture(scope="session")

@@ -6,8 +6,10 @@ import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from unittest import mock
 
@@ -17,11 +19,34 @@ from dmspflow.cli.main import main
 from dmspflow.expectations.judge import judge
 from dmspflow.lake.catalog import read_receipts
 from dmspflow.lake.opening import open_lake
+from dmspflow.lake.stores import open_store
 from dmspflow.selection import Selection
+from dmspflow.simulate.span import Span
+from dmspflow.simulate.ssm import ssm_file
 
 CHECKOUT = Path(__file__).parents[1]
 SAMPLES = Path(os.environ.get("DMSPFLOW_SAMPLES") or CHECKOUT.parent / "shared" / "samples")
 COMMAND = [sys.executable, "-P", "-c", "from dmspflow.cli.main import main; main()"]
+
+
+class InlineWorkers(ThreadPoolExecutor):
+    def __init__(self, count=None):
+        super().__init__(1)
+
+
+def simulated(simulate=ssm_file, satellite="F16", day=18, minutes=5, **options):
+    """The name and content of a file of July 2009."""
+    return simulate(Span(satellite, date(2009, 7, day), minutes, **options))
+
+
+def stamps(lake):
+    """Changes whenever any object is written."""
+    return open_store(lake).walk("")
+
+
+def parquet_objects(lake):
+    store = open_store(lake)
+    return {path: store.get(path) for path in store.walk("") if path.endswith(".parquet")}
 
 
 def sample(path):

@@ -20,10 +20,12 @@ class Plan:
 
 def plan_campaign(catalog: Catalog, request: Request, name: str | None) -> Plan:
     plan = Plan(retries=quarantined(catalog.quarantine, request.selection) if request.retry_quarantine else [])
+    failed_before = {(record.granule, record.sha256) for record in plan.retries}
     for granule, entry in catalog.entries.items():
         if request.selection.has(granule) and granule.product in PRODUCTS:
             is_done = name is not None and entry.campaign == name
-            if not is_done and (reason := _why_stale(entry, request)):
+            is_retry = any((granule, source.sha256) in failed_before for source in entry.sources)
+            if not is_done and (reason := "its last rebuild failed" if is_retry else _why_stale(entry, request)):
                 plan.reasons[granule] = reason
             else:
                 plan.current.add(granule)

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from dmspflow.report.survey import GranuleRow
+from dmspflow.satellites import FLIGHTS
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,8 @@ def draw_trend(trend: Trend, rows: list[GranuleRow]) -> bytes | None:
     axes = figure.subplots()
     everything = [point for points in series.values() for point in points]
     size = 5 if len(everything) < 300 else 1.5
-    for index, (name, points) in enumerate(sorted(series.items())):
+    for position, (name, points) in enumerate(sorted(series.items())):
+        index = position if trend.by_product else int(name[1:]) - FLIGHTS[0]  # one colour in every chart
         colour = matplotlib.colormaps["tab10"](index % 10)
         axes.plot(*zip(*points, strict=True), "os^"[index // 10 % 3], markersize=size, color=colour, label=name)
     days = [day for day, _ in everything]
