@@ -67,5 +67,5 @@ def ingest(
                     dask=dask,
                 )
 
-            summary = run_flow(as_flow)
+            summary = run_flow(as_flow, has_checks=run.has_work)
     finish(summary, as_json)

@@ -1,5 +1,7 @@
 """The dmspflow command: its list of commands, and how it ends."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -71,6 +73,9 @@ def _root(
 
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Loading Prefect and Great Expectations makes a million objects, which the collector would keep visiting.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     try:
         app()
     except Exception as error:

@@ -37,7 +37,7 @@ def report(
         with direct_runtime() as runtime:
             summary = write_report(lake, out, selection, runtime, make_data_docs if data_docs else None)
     else:
-        summary = run_flow(as_flow)
+        summary = run_flow(as_flow, has_checks=data_docs)
     finish(summary, as_json, say_report)
 
 

@@ -8,15 +8,8 @@ from typing import Any
 from dmspflow.cli.output import progress_bar
 from dmspflow.errors import Incomplete, UsageError
 from dmspflow.expectations.judge import judge
+from dmspflow.flows.server import prefect_server
 from dmspflow.runtime import Runtime
-
-_PREFECT_DEFAULTS = {
-    # The run's log still goes to the server; the terminal gets a progress bar and a summary.
-    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
-    "PREFECT_SERVER_LOGGING_LEVEL": "CRITICAL",
-    "PREFECT_SERVER_EPHEMERAL_ENABLED": "true",
-    "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "180",
-}
 
 
 @contextmanager
@@ -27,18 +20,17 @@ def direct_runtime(workers: int | None = None, dask: str | None = None) -> Itera
         yield Runtime(judge, workers=workers, progress=progress)
 
 
-def run_flow(call: Callable[[], Any]) -> dict[str, Any]:
+def run_flow(call: Callable[[], Any], has_checks: bool = True) -> dict[str, Any]:
     """`call` imports a flow and calls it; Prefect must not be imported before. Gives the flow's summary."""
-    for name, value in _PREFECT_DEFAULTS.items():
-        os.environ.setdefault(name, value)
+    # The run's log still goes to the server; the terminal gets a progress bar and a summary.
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     with progress_bar() as progress:
         progress("Starting Prefect", 0, 0)
-        from dmspflow.flows.runtime import progress_display
-        from dmspflow.flows.server import configured_server
+        with prefect_server(meanwhile=lambda: has_checks and judge("rows", [])):
+            from dmspflow.flows.runtime import progress_display
 
-        configured_server()
-        progress_display.set(progress)
-        try:
-            return call()
-        except Incomplete as error:
-            return error.summary
+            progress_display.set(progress)
+            try:
+                return call()
+            except Incomplete as error:
+                return error.summary

@@ -38,7 +38,7 @@ def serve(
     from dmspflow.flows.ingest import ingest
     from dmspflow.flows.report import report
     from dmspflow.flows.schedules import Scheduled, as_deployment, serve_forever
-    from dmspflow.flows.server import scheduling_server
+    from dmspflow.flows.server import prefect_server
     from dmspflow.lake.opening import open_lake
     from dmspflow.lake.stores import store_url
     from dmspflow.products import check_products
@@ -70,7 +70,7 @@ def serve(
     name = name or f"dmspflow-{hashlib.sha256(repr((lake, sources, product, satellite)).encode()).hexdigest()[:8]}"
     deployments = [as_deployment(name, scheduled) for scheduled in schedules]
     open_lake(lake, create=True)
-    with scheduling_server(port) as url:
+    with prefect_server(schedules=True, port=port) as url:
         for scheduled in schedules:
             say(
                 f"Serving {scheduled.flow.name}/{name} ({scheduled.when}) on {url.removesuffix('/api')}", to_stderr=True

@@ -1,54 +1,93 @@
-"""Finds the Prefect server, or starts one that can keep schedules."""
+"""Finds the Prefect server, or starts Prefect's own on loopback.
+
+Prefect would start its embedded server only once imported, and leave it running after a kill. Here it starts
+first, beside the imports and the workers, and ends with this process. Prefect is imported late for that reason.
+"""
 
 import os
 import socket
 import subprocess
 import sys
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-
-from prefect.client.orchestration import get_client
-from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import IO
 
 from dmspflow.errors import DmspflowError
 
-_START_TIMEOUT_S = 180
-
-
-def configured_server() -> str | None:
-    """Its URL, once it has answered; None where none is set."""
-    url = get_current_settings().api.url
-    if url and (error := get_client(sync_client=True).api_healthcheck()):
-        remedy = "start it, unset PREFECT_API_URL, or use --direct"
-        raise DmspflowError(f"the Prefect server at {url} cannot be reached ({error}): {remedy}")
-    return url
+_START_TIMEOUT_S = 300
+_SERVER_SETTINGS = {
+    "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": "false",  # server_process does it, under a lock
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",  # the flows use none
+    # So that a short run's tasks are on record before the server stops.
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
+    "PREFECT_SERVER_LOGGING_LEVEL": "ERROR",
+}
 
 
 @contextmanager
-def scheduling_server(port: int) -> Iterator[str]:
-    """The configured server, or else one on loopback: Prefect's embedded server runs no scheduler."""
-    if url := configured_server():
+def prefect_server(schedules: bool = False, port: int = 0, meanwhile: Callable[[], object] = tuple) -> Iterator[str]:
+    """Gives the API's URL, once it answers. Only with `schedules` does a server started here run a scheduler."""
+    with ExitStack() as stack:
+        if not os.environ.get("PREFECT_API_URL"):
+            complaints = stack.enter_context(tempfile.TemporaryFile())
+            own_url = stack.enter_context(_started(schedules, port, complaints))
+        from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+
+        if url := get_current_settings().api.url:
+            _check_configured(url)
+        else:
+            meanwhile()
+            _wait_for(url := own_url, complaints)
+            stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
+            stack.callback(_send_what_is_queued)
         yield url
-        return
-    if _is_listening(port):
-        raise DmspflowError(f"port {port} is in use: choose another with --port, or set PREFECT_API_URL")
-    url = f"http://127.0.0.1:{port}/api"
-    command = [sys.executable, "-m", "prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port)]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, start_new_session=True) as server:
-        try:
-            deadline = time.monotonic() + _START_TIMEOUT_S
-            while not _is_listening(port):
-                if server.poll() is not None or time.monotonic() > deadline:
-                    raise DmspflowError("the Prefect server did not start: `prefect server start` shows why")
-                time.sleep(0.1)
-            os.environ["PREFECT_API_URL"] = url
-            with temporary_settings({PREFECT_API_URL: url}):
-                yield url
-        finally:
-            server.terminate()
 
 
-def _is_listening(port: int) -> bool:
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
+@contextmanager
+def _started(schedules: bool, port: int, complaints: IO[bytes]) -> Iterator[str]:
+    try:
+        listener = socket.create_server(("127.0.0.1", port))
+    except OSError as error:
+        raise DmspflowError(f"port {port} cannot be used ({error.strerror}): give another with --port") from None
+    with listener:
+        url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
+        server = subprocess.Popen(
+            [sys.executable, "-P", "-m", "dmspflow.flows.server_process", str(listener.fileno()), str(schedules)],
+            stdin=subprocess.PIPE,
+            stdout=complaints,
+            stderr=complaints,
+            pass_fds=[listener.fileno()],
+            env=_SERVER_SETTINGS | dict(os.environ),
+            start_new_session=True,  # it must outlive Ctrl-C for long enough to record it
+        )
+    with server:
+        yield url
+
+
+def _wait_for(url: str, complaints: IO[bytes]) -> None:
+    """The socket is already listening, so the request waits until the server takes it, or dies."""
+    import httpx
+
+    try:
+        httpx.get(f"{url}/health", timeout=_START_TIMEOUT_S, trust_env=False).raise_for_status()
+    except httpx.HTTPError as error:
+        complaints.seek(0)
+        cause = complaints.read().decode(errors="replace").strip().rpartition("\n")[2] or error
+        raise DmspflowError(f"Prefect's server did not start ({cause}): check PREFECT_HOME, or use --direct") from None
+
+
+def _check_configured(url: str) -> None:
+    from prefect.client.orchestration import get_client
+
+    if error := get_client(sync_client=True).api_healthcheck():
+        remedy = "start it, unset PREFECT_API_URL, or use --direct"
+        raise DmspflowError(f"the Prefect server at {url} cannot be reached ({error}): {remedy}")
+
+
+def _send_what_is_queued() -> None:
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    APILogWorker.drain_all(timeout=10)
+    EventsWorker.drain_all(timeout=10)

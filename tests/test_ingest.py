@@ -180,7 +180,7 @@ def test_fault_in_a_decoder_costs_one_file(tmp_path, monkeypatch):
         (["notes.txt"], 1, "1 unrecognised"),
         ([NAME, "--satellite", "8"], 1, "no file to ingest for F08"),
         ([NAME, "--satellite", "F99"], 2, "'F99' is not a satellite"),
-        ([NAME, "--product", "ssx"], 2, "choose from ssj"),
+        ([NAME, "--product", "ssx"], 2, "is not a product: choose from"),
         ([NAME, "--start", "18/07/2009"], 2, "is not a time"),
         ([NAME, "--start", "2009-07-19", "--end", "2009-07-18"], 2, "is not after the start"),
         (["ftp://127.0.0.1/x"], 2, "give a path"),

@@ -3,12 +3,13 @@
 from dmspflow.formats import ephemeris, guvi, ssies, ssj, ssm, ssmi, text
 from dmspflow.formats.contract import Format
 
+# A file of no known name goes to the first that claims it, so those that begin with a signature come first.
 FORMATS: tuple[Format, ...] = (
+    *guvi.FORMATS,
+    *ssmi.FORMATS,
+    *text.FORMATS,
     ssj.FORMAT,
     ssm.FORMAT,
     *ephemeris.FORMATS,
     *ssies.FORMATS,
-    *text.FORMATS,
-    *ssmi.FORMATS,
-    *guvi.FORMATS,
 )

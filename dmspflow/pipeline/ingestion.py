@@ -45,7 +45,7 @@ class Run:
         self._resources = ExitStack()
         self._conveyor: Conveyor | None = None
         self._for_cluster: list[Job] = []
-        self._has_worked = False
+        self.has_work = False
         sweep(self.lake)
 
     def __enter__(self) -> "Run":
@@ -61,7 +61,7 @@ class Run:
         self.add(jobs)
 
     def add(self, jobs: list[Job]) -> None:
-        self._has_worked |= bool(jobs)
+        self.has_work |= bool(jobs)
         if self._on_cluster:
             self._for_cluster += jobs
         elif jobs:
@@ -94,7 +94,7 @@ class Run:
 
     def finish(self, runtime: Runtime) -> dict[str, Any]:
         self.drain(runtime)
-        catalog = load_catalog(self.lake, save=True) if self._has_worked else self.catalog
+        catalog = load_catalog(self.lake, save=True) if self.has_work else self.catalog
         # What a killed run left half done, and this one has not published; and orbits filed under two days.
         mend = [one for one in self._unfinished and unfinished_granules(self.lake) if one in self._unfinished]
         mend += [granule for granule in catalog.entries if granule.same_orbit_on_eve in catalog.entries]
