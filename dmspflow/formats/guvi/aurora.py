@@ -35,8 +35,9 @@ _CURVES = [
 
 
 def read_aurora(variables: Variables, header: Header, notes: Notes) -> dict[str, Columns]:
-    # An orbit may lack one hemisphere's variables altogether.
-    sides = [side for side in HEMISPHERES if f"{side}_time" in variables or f"{side}_{_FLUX}" in variables]
+    # An orbit may lack one hemisphere's maps altogether, or hold a placeholder for them.
+    maps = [key for key, variable in variables.matched.items() if variable.values.size > 1]
+    sides = [side for side in HEMISPHERES if f"{side}_time" in maps or f"{side}_{_FLUX}" in maps]
     variables.require(
         ["mlat_deg", "mlt_h", *(f"{side}_{key}" for side in sides or HEMISPHERES for key in ("time", _FLUX))]
     )
@@ -62,18 +63,18 @@ def _read_swath(variables: Variables, side: str, notes: Notes) -> Columns:
     shape = variables.matched["mlat_deg"].values.shape
     hours = variables.matched[f"{side}_time"].values
     if hours.shape != shape or hours.ndim != 2:
-        raise variables.misfit(f"{side}_time", shape)
+        variables.misfit(f"{side}_time", shape)
     swath = (hours > 0) & times.is_time_of_day(hours.astype(float) * times.HOUR_US)
     row, column = np.nonzero(swath)
     check_rows(len(row))
     notes.drop("cells outside the swath", swath.size - len(row))
 
     def read(key: str, *layers: int) -> np.ndarray:
-        if key not in variables:
-            return np.full((*layers, len(row)), np.nan)
-        if variables.matched[key].values.shape != (*layers, *shape):
-            raise variables.misfit(key, (*layers, *shape))
-        return variables.read_swath(key, swath)
+        if key in variables:
+            if variables.matched[key].values.shape == (*layers, *shape):
+                return variables.read_swath(key, swath)
+            variables.misfit(key, (*layers, *shape))
+        return np.full((*layers, len(row)), np.nan)
 
     cells = {key: read(f"{side}_{key}") for key in _MAPS}
     cells["time"] = hours[swath].astype(float)

@@ -30,13 +30,15 @@ def read_boundaries(variables: Variables, curves: Sequence[Curve], notes: Notes)
 
 def _read_curve(variables: Variables, prefix: str, notes: Notes) -> Columns:
     keys = {name: f"{prefix}_{name}" for name in BOUNDARY_COORDINATES}
-    given = {name: variables.read(key).ravel() for name, key in keys.items() if key in variables}
-    count = max(map(len, given.values()), default=0)
+    sizes = {name: variables.matched[key].values.size for name, key in keys.items() if key in variables}
+    count = max(sizes.values(), default=0)
     check_rows(count)
-    for name, values in given.items():
-        if len(values) != count:
-            raise variables.misfit(keys[name], (count,))
-    points = {name: given.get(name, np.full(count, np.nan)) for name in keys}
+    points = {name: np.full(count, np.nan) for name in keys}
+    for name, size in sizes.items():
+        if size == count:
+            points[name] = variables.read(keys[name]).ravel()
+        else:
+            variables.misfit(keys[name], (count,))
     # A curve that was not found, or that is shorter than its array, is padded with fills or zeros.
     real = (np.abs(list(points.values())) > 0).any(axis=0)
     notes.drop("empty boundary points", np.count_nonzero(~real))

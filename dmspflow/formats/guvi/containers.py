@@ -4,6 +4,7 @@ On damaged bytes HDF5 can crash or spin, and both readers can ask for any amount
 thread-safe. One child process, with limits on its time and memory, answers all three.
 """
 
+import atexit
 import math
 import os
 import signal
@@ -70,7 +71,9 @@ def read_container(data: bytes) -> Contents:
 @cache
 def _reader(process_id: int) -> Workers:
     """One for each process, since a fork cannot share its parent's."""
-    return Workers(1)
+    reader = Workers(1)
+    atexit.register(reader.close)
+    return reader
 
 
 def _in_child(data: bytes, folder: Path | None, again: bool = False) -> Contents:

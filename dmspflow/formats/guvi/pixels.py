@@ -51,7 +51,7 @@ def read_limb(variables: Variables, header: Header, notes: Notes) -> dict[str, C
     axis = _time_axis(grid, variables)
     levels = variables.matched["altitude_km"].values
     if levels.size not in (grid.values.size, grid.values.shape[1 - axis]):
-        raise variables.misfit("altitude_km", grid.values.shape)
+        variables.misfit("altitude_km", grid.values.shape)
     columns = _read_grid(tables.LIMB, grid, variables, header)
     place = np.indices(grid.values.shape).reshape(2, -1)
     columns |= {"profile": place[axis], "level": place[1 - axis]}

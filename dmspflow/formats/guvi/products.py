@@ -8,8 +8,9 @@ from dmspflow.formats.contract import Measures, Product
 from dmspflow.formats.guvi import tables as specs
 from dmspflow.formats.tables import Tables, TableSpec
 
-# Real files retrieve nothing nearer the terminator than this.
+# The day disk leaves out the night and the auroral zones by design, so only the pixels clear of both count.
 _SUNLIT_DEG = 80
+_BELOW_AURORA_DEG = 50
 _LOWEST_AURORA_DEG = 30
 
 
@@ -32,9 +33,9 @@ def _measure_limb(tables: Tables, satellite: str) -> Measures:
 
 def _measure_disk(tables: Tables, satellite: str) -> Measures:
     table = tables[specs.DISK.name]
-    sunlit = ~(values_of(table, "solar_zenith_angle_deg") > _SUNLIT_DEG)
-    missing = np.isnan(values_of(table, "o_n2_ratio")[sunlit])
-    # Half of every orbit is night, where nothing is missing because nothing can be measured.
+    dark = values_of(table, "solar_zenith_angle_deg") > _SUNLIT_DEG
+    polar = np.abs(values_of(table, "latitude_deg")) > _BELOW_AURORA_DEG
+    missing = np.isnan(values_of(table, "o_n2_ratio")[~dark & ~polar])
     null_share = float(missing.mean()) if len(missing) else None
     return _of_orbit(tables, specs.DISK, specs.DISK_HEADER) | {"null_share": null_share}
 

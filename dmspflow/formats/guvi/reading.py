@@ -72,7 +72,8 @@ def _is_ours(contents: Contents, header: Header) -> bool:
     """TIMED's other instruments share the standard header, but not GUVI's part of it."""
     if not contents.has_header:
         return any(variable.name.lower().startswith(f"{PROFILES}/") for variable in contents.variables)
-    return header.name != FileName() or bool(header.mission and "orbit" in header.items and header.word("scan"))
+    has_our_part = "orbit" in header.items and (header.word("scan") or header.word("region"))
+    return header.name != FileName() or bool(header.mission and has_our_part)
 
 
 def _layout(contents: Contents, header: Header, aliases: dict[str, Names]) -> str:

@@ -36,12 +36,14 @@ class Variables:
                 if key not in self.matched and rank < len(aliases) and folded(aliases[rank]) in by_name:
                     self.matched[key] = by_name.pop(folded(aliases[rank]))
         self.used: set[str] = set()
+        self.required: tuple[str, ...] = ()
 
     def __contains__(self, key: str) -> bool:
         return key in self.matched
 
     def require(self, keys: Iterable[str]) -> None:
-        if missing := [f"{key} (such as {(*self.names[key], key)[0]})" for key in keys if key not in self]:
+        self.required = tuple(keys)
+        if missing := [f"{key} (such as {(*self.names[key], key)[0]})" for key in self.required if key not in self]:
             held = ", ".join(variable.name for variable in self.all[:200]) or "no variables"
             raise Undecodable(
                 f"its variables do not match the {self.section} layout. Missing: {', '.join(missing)}. It holds: "
@@ -63,8 +65,6 @@ class Variables:
     def read_swath(self, key: str, swath: np.ndarray) -> np.ndarray:
         """The cells of a map, or of a stack of maps, in which 0 is a value."""
         variable = self.matched[key]
-        if variable.values.shape[-2:] != swath.shape:
-            raise self.misfit(key, swath.shape)
         self.used.add(variable.name)
         return self._clean(variable, (..., swath), self.fill or None, True)
 
@@ -79,16 +79,20 @@ class Variables:
             fitting = [axis for axis, pair in free.items() if pair == (name, size)]
             fitting = fitting or [axis for axis, pair in free.items() if pair[1] == size]
             if not fitting:
-                raise self.misfit(key, shape)
+                self.misfit(key, shape)
+                return np.full(like.values.size, np.nan)
             axes.append(fitting[0])
             del free[fitting[0]]
         values = self.read(key).reshape([size for _, size in own]).transpose(np.argsort(axes).tolist())
         return np.broadcast_to(np.expand_dims(values, tuple(free)), shape).ravel()
 
-    def misfit(self, key: str, shape: tuple[int, ...]) -> Undecodable:
+    def misfit(self, key: str, shape: tuple[int, ...]) -> None:
+        """Fatal for a required field. Any other is left to the extras."""
         variable = self.matched[key]
         message = f"{variable.name} ({key}) has the shape {variable.values.shape}, which does not fit {shape}"
-        return Undecodable(message, "unmatched_variables")
+        if key in self.required:
+            raise Undecodable(message, "unmatched_variables")
+        self.notes.add("wrong_shape", f"{message}: its column is null, and its values are among the extras")
 
     def extras(self) -> Columns:
         """Every value of the variables that nothing has read."""
