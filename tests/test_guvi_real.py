@@ -139,3 +139,9 @@ def test_all_are_published(tmp_path):
     after_midnight = dmspflow.read(tmp_path, "guvi_aurora", satellite="F16", start="2011-08-06", end="2011-08-06")
     stored, _ = direct(SSUSI_AURORA)
     assert len(after_midnight) == sum(((stored[key] > 0) & (stored[key] < 12)).sum() for key in ("UT_N", "UT_S"))
+
+
+@pytest.mark.parametrize("name", [GUVI_AURORA, SSUSI_AURORA, SSUSI_DISK])
+def test_renamed_file_is_known_by_its_content(name):
+    content = sample(f"guvi/{name}").read_bytes()
+    assert decode_bytes("download", content).parts == decode_bytes(name, content).parts
