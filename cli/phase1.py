@@ -1,5 +1,108 @@
-from typer import Typer
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option, Typer
+
+from dmspflow.cli import options, simulate, tape
+from dmspflow.cli.output import finish, say, say_list, say_summary, say_table
+from dmspflow.errors import UsageError
+from dmspflow.legacy.phase1.request import Request, Settings, parse_epoch, parse_sync
+from dmspflow.user_text import printable
+
+Tapes = Annotated[
+    list[str], Argument(metavar="TAPE...", help="Agency or concatenated tapes: files, folders or globs, in any order.")
+]
+Satellite = Annotated[str, Option("--satellite", metavar="NAME", help="F8, f08 and 8 are the same.")]
+Start = Annotated[str, Option("--start", metavar="DATE", help="From this UTC date or time.")]
+End = Annotated[str, Option("--end", metavar="DATE", help="Up to this UTC time, or to the end of this date.")]
+Out = Annotated[Path, Option("--out", metavar="DIR", help="The database tapes go to DIR/database.")]
+SpacecraftId = Annotated[str | None, Option(metavar="ID", help="The satellite's ID on the tapes, such as WX9543.")]
+Sync = Annotated[
+    str | None, Option(metavar="WORD", help="The sync word (0o for octal, 0x for hex); else each tape's commonest.")
+]
+Margin = Annotated[int, Option(metavar="S", help="How far an ephemeris time may lie outside its playback's span.")]
+Neighbour = Annotated[int, Option(metavar="S", help="How near two of a frame's ten neighbours must be.")]
+Shift = Annotated[int, Option(metavar="S", help="How far a repeated time may be moved to a vacant slot.")]
+Gap = Annotated[int, Option(metavar="S", help="Fixes further apart are not interpolated between.")]
+Epoch = Annotated[
+    str, Option(metavar="YEAR", help="Epoch of the corrected geomagnetic coordinates, or the word date for each day's.")
+]
+
+
+def phase1(
+    tapes: Tapes,
+    satellite: Satellite,
+    start: Start,
+    end: End,
+    out: Out,
+    lake: options.OptionalLake = None,
+    spacecraft_id: SpacecraftId = None,
+    sync: Sync = None,
+    playback_margin_s: Margin = Settings.playback_margin_s,
+    neighbour_s: Neighbour = Settings.neighbour_s,
+    max_shift_s: Shift = Settings.max_shift_s,
+    max_gap_s: Gap = Settings.max_gap_s,
+    cgm_epoch: Epoch = f"{Settings.cgm_epoch:g}",
+    workers: options.WorkerCount = None,
+    direct: options.Direct = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Make the SSIES Phase I database from agency tapes."""
+    from dmspflow.cli.running import direct_runtime, run_flow
+    from dmspflow.lake.stores import store_url
+    from dmspflow.pipeline.phase1 import run_phase1
+
+    settings = Settings(
+        spacecraft_id=None if spacecraft_id is None else spacecraft_id.strip().upper(),
+        sync=None if sync is None else parse_sync(sync),
+        playback_margin_s=playback_margin_s,
+        neighbour_s=neighbour_s,
+        max_shift_s=max_shift_s,
+        max_gap_s=max_gap_s,
+        cgm_epoch=parse_epoch(cgm_epoch),
+    )
+    request = Request.parse(tapes, satellite, start, end, out, settings)
+    lake = store_url(lake) if lake else None
+    if direct:
+        with direct_runtime(workers) as runtime:
+            summary = run_phase1(request, runtime, lake)
+    else:
+        paths = [str(path) for path in (*request.tapes, request.out)]
+        if unfit := next((path for path in paths if printable(path) != path), None):
+            raise UsageError(f"Prefect cannot record the name {printable(unfit)}: rename it, or use --direct")
+
+        def as_flow() -> Any:
+            from dmspflow.flows.phase1 import phase1
+
+            return phase1(paths[:-1], request.satellite, start, end, paths[-1], lake, settings, workers)
+
+        summary = run_flow(as_flow)
+    finish(summary, as_json, _in_words)
+
+
+def _in_words(summary: dict[str, Any]) -> None:
+    days = summary["days"]
+    say(
+        f"{'Already done' if summary['up_to_date'] else 'Done'}: {summary['seconds']:,} seconds of "
+        f"{summary['satellite']}, {' to '.join(dict.fromkeys((days[0], days[-1])))}. Playbacks: "
+        f"{summary['accepted_playbacks']:,} accepted, {summary['rejected_playbacks']:,} rejected."
+    )
+    say_table(
+        ("Stage", "Read", "Kept", "Dropped"),
+        (
+            (one["stage"], one["read"], one["kept"], ", ".join(f"{why} {n:,}" for why, n in one["dropped"].items()))
+            for one in summary["stages"]
+        ),
+    )
+    say_list("Faults", summary["faults"])
+    say_list("Warnings", summary["doubts"])
+    say_list("Database", summary["databases"])
+    say(f"Log: {summary['log']}")
+    if "lake" in summary:
+        say_summary(summary)
 
 
 def register(app: Typer) -> None:
-    pass
+    app.command()(phase1)
+    app.add_typer(tape.app)
+    app.command()(simulate.simulate)

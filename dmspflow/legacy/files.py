@@ -3,11 +3,12 @@
 import fcntl
 import hashlib
 import os
+import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO, BinaryIO
 
 from dmspflow.errors import StorageError
 
@@ -56,6 +57,24 @@ def exclusively(lock: Path) -> Iterator[None]:
         yield
 
 
+def stream_sha256(stream: IO[bytes]) -> str:
+    digest = hashlib.sha256()
+    while chunk := stream.read(1 << 20):
+        digest.update(chunk)
+    return digest.hexdigest()
+
+
 def file_sha256(path: Path) -> str:
     with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+        return stream_sha256(file)
+
+
+def copy_verified(source: Path, target: Path) -> str:
+    """The copy takes its name only if it reads back as the source does. Gives their SHA-256."""
+    sha256 = file_sha256(source)
+    with source.open("rb") as original, written_whole(target) as copy:
+        shutil.copyfileobj(original, copy)
+        copy.seek(0)
+        if stream_sha256(copy) != sha256:
+            raise StorageError(f"the copy {target} does not read back as {source}")
+    return sha256

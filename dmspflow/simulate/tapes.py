@@ -1,5 +1,6 @@
 """Simulated agency tapes: overlapping playbacks in any order, among other experiments' and satellites' data."""
 
+import json
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -80,6 +81,21 @@ def write_tapes(folder: Path, span: Span, faults: bool = True, telemetry: Teleme
         tapes.append(folder / f"{span.satellite.lower()}-agency-{span.day:%Y%m%d}-{number:02d}.tap")
         write_whole(tapes[-1], image)
     return _truth(tapes, playbacks, seeded + Counter(cut_off_tape=int(faults)))
+
+
+def write_truth(path: Path, simulation: Simulation) -> None:
+    """As JSON, with the seconds to be kept as runs, both ends included."""
+    kept = simulation.kept_us.astype("datetime64[us]").astype("datetime64[s]")
+    runs = np.split(kept, np.flatnonzero(np.diff(simulation.kept_us) > clock.SECOND_US) + 1)
+    truth = {
+        "simulated": True,
+        "faults": simulation.faults,
+        "dropped": simulation.dropped,
+        "moved": simulation.moved,
+        "seconds": len(kept),
+        "kept": [[str(run[0]), str(run[-1])] for run in runs],
+    }
+    write_whole(path, json.dumps(truth, indent=1).encode())
 
 
 def _record(

@@ -98,7 +98,8 @@ def read_label(entry: bytes) -> Label | None:
         return None
     words = _label_words(entry)
     label = Label(experiment, _text(words[1]), words[2], words[8], _span(words[5], words[9], words[10]))
-    return label if experiment == SSIES_FILE or (label.span_us and label.spacecraft_id.isalnum()) else None
+    is_credible = re.fullmatch(r"WX\d{4}", label.spacecraft_id) or (label.span_us and label.spacecraft_id.isalnum())
+    return label if experiment == SSIES_FILE or is_credible else None
 
 
 def _span(node: int, *ends: int) -> tuple[int, int] | None:

@@ -23,7 +23,6 @@ RECORD_WORDS, MINUTE_WORDS, HEADER_WORDS, MINUTES_PER_RECORD = 3264, 1087, 7, 3
 RECORD_BYTES = RECORD_WORDS * CDC_BITS // 8
 TELEMETRY_WORDS, TELEMETRY_BITS, FRAME_BYTES = 120, 9, 135
 END_OF_DAY = 999
-LAST_YEAR = clock.FIRST_YEAR + 63
 
 _SATELLITE_WORD = MINUTES_PER_RECORD * MINUTE_WORDS
 _MAP_SHIFTS = np.arange(59, -1, -1)
@@ -123,6 +122,11 @@ class Day:
     frames: np.ndarray
     """The telemetry as packed, each frame in the slot of its own second: uint8 [minute, 60, 135]."""
 
+    @classmethod
+    def empty(cls, satellite: str, minutes: dict[str, np.ndarray]) -> "Day":
+        slots = (len(minutes["time"]), 60)
+        return cls(satellite, minutes, np.zeros(slots, bool), np.zeros((*slots, FRAME_BYTES), np.uint8))
+
     @property
     def day(self) -> date:
         return clock.day_at(self.minutes["time"][0])
@@ -211,7 +215,7 @@ def _outline(tape: Tape, records: list[Record]) -> np.ndarray:
 def is_database(tape: Tape) -> bool:
     """Judged by its first few records. The tape must have been indexed with `RECORD_BYTES`."""
     outline = _outline(tape, [record for record in tape.records[:8] if not fault_of(record, RECORD_BYTES)])
-    ends_day = (_DAY.read(outline[:, :MINUTES_PER_RECORD, None]) == END_OF_DAY).any(axis=1)
+    ends_day = (outline[:, :MINUTES_PER_RECORD] == END_OF_DAY << _DAY.low - 1).any(axis=1)
     flight = outline[:, MINUTES_PER_RECORD]
     named = np.isin(flight, FLIGHTS) | (ends_day & (flight == 0))
     return bool((_times(outline)[1] & named & ~outline[:, MINUTES_PER_RECORD + 1 :].any(axis=1)).any())

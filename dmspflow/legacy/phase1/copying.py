@@ -1,0 +1,51 @@
+"""Section 3.1's copies: of one tape as it is, or of several onto one multi-file tape."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from pathlib import Path
+
+from dmspflow.errors import DmspflowError, StorageError
+from dmspflow.formats.findings import Notes
+from dmspflow.legacy.files import stream_sha256, written_whole
+from dmspflow.legacy.phase1 import database
+from dmspflow.legacy.phase1.contents import index_any
+from dmspflow.legacy.tapes import TAPE_MARK, Record, Tape, framed, open_image
+
+
+def copy_tapes(sources: Sequence[Path], target: Path) -> str:
+    """The copy takes its name only if it reads back as it was written. Gives its SHA-256."""
+    digest = hashlib.sha256()
+    with written_whole(target) as output:
+        for piece in _pieces(sources):
+            digest.update(piece)
+            output.write(piece)
+        output.seek(0)
+        if stream_sha256(output) != digest.hexdigest():
+            raise StorageError(f"the copy {target} does not read back as it was written")
+    return digest.hexdigest()
+
+
+def _pieces(sources: Sequence[Path]) -> Iterator[bytes]:
+    for path in sources:
+        with open_image(path) as stream:
+            tape = index_any(stream, path)
+            if not tape.records:
+                raise DmspflowError(f"{path} holds no records")
+            if tape.is_framed and len(sources) == 1:
+                stream.seek(0)
+                while chunk := stream.read(1 << 20):
+                    yield chunk
+                return
+            for file in _files(tape):
+                yield from (framed(tape.read(record), bad=bool(record.fault)) for record in file)
+                yield TAPE_MARK
+    yield TAPE_MARK
+
+
+def _files(tape: Tape) -> list[list[Record]]:
+    """A database with no framing gets back the tape mark after each day."""
+    if tape.is_framed or tape.record_bytes != database.RECORD_BYTES:
+        return [list(records) for _, records in groupby(tape.records, lambda record: record.file)]
+    starts = sorted({0, *(index.records[0].number - 1 for index in database.index_days(tape, Notes())[1:])})
+    return [tape.records[start:end] for start, end in zip(starts, [*starts[1:], None], strict=True)]

@@ -1,0 +1,206 @@
+"""Adds packed days to the database tapes, one for each third of a month, without losing what they hold.
+
+New tapes wait in a pending folder. Writing the provenance file there commits them; whoever next holds the lock then
+moves them in, so a tape and its provenance never stay out of step.
+"""
+
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
+from datetime import date
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from dmspflow.errors import DmspflowError, Undecodable
+from dmspflow.formats import clock
+from dmspflow.formats.findings import Notes
+from dmspflow.formats.provenance import PROVENANCE_NAME, Input, Provenance, dump_provenance, load_provenance
+from dmspflow.legacy.files import copy_verified, exclusively, file_sha256, write_whole, written_whole
+from dmspflow.legacy.phase1.accounting import DAY_S, Account, total
+from dmspflow.legacy.phase1.database import RECORD_BYTES, Day, DayIndex, encode_day, index_days, read_day, read_days
+from dmspflow.legacy.phase1.recipes import Recipe, Recipes, describe_tape, recipes_of, tape_name
+from dmspflow.legacy.tapes import TAPE_MARK, Tape, framed, read_packed
+from dmspflow.user_text import printable
+
+STAGE = "store"
+
+
+@dataclass(frozen=True)
+class Addition:
+    day: str
+    recipe: Recipe
+    path: Path | None
+    """A database tape that holds the day. None if no second of it survived: then only its accounts are added."""
+
+
+@dataclass
+class Extended:
+    account: Account = field(default_factory=lambda: Account(STAGE))
+    seconds_astray: int = 0
+    """What the new tapes hold, less what their accounts say that they do."""
+    provenance: dict[str, Provenance] = field(default_factory=dict)
+    """Of the tapes that are pending."""
+
+
+@dataclass(frozen=True)
+class Shelf:
+    """The database folder of an output folder."""
+
+    out: Path
+
+    @property
+    def folder(self) -> Path:
+        return self.out / "database"
+
+    @property
+    def pending(self) -> Path:
+        return self.out / "work" / "phase1-pending"
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        with exclusively(self.out / "work" / "phase1-database.lock"):
+            self._settle()
+            yield
+
+    def provenance(self) -> dict[str, Provenance]:
+        path = self.folder / PROVENANCE_NAME
+        return load_provenance(path.read_bytes(), printable(str(path))) if path.exists() else {}
+
+    def holds(self, satellite: str, recipes: dict[str, Recipe], inputs: Sequence[Input]) -> bool:
+        """Whether every day's recipe has been applied, to tapes that are still as they were written."""
+        described = self.provenance()
+        for name, days in _by_tape(satellite, list(recipes)).items():
+            if name not in described or not (self.folder / name).exists():
+                return False
+            held, given = recipes_of(name, described[name]), {one.sha256: one for one in inputs}
+            if not all(recipes[day] in held.get(day, ()) for day in days):
+                return False
+            if any(given.get(one.sha256, one) != one for one in described[name].inputs):
+                return False
+            if file_sha256(self.folder / name) != described[name].sha256:
+                return False
+        return True
+
+    def commit(self, extended: Extended) -> None:
+        write_whole(self.pending / PROVENANCE_NAME, dump_provenance(self.provenance() | extended.provenance))
+        self._settle()
+
+    def _settle(self) -> None:
+        if (self.pending / PROVENANCE_NAME).exists():
+            self.folder.mkdir(exist_ok=True)
+            for path in sorted(self.pending.iterdir(), key=lambda path: path.name == PROVENANCE_NAME):
+                path.replace(self.folder / path.name)
+        shutil.rmtree(self.pending, ignore_errors=True)
+
+
+def _by_tape(satellite: str, days: list[str]) -> dict[str, list[str]]:
+    tapes: dict[str, list[str]] = {}
+    for day in sorted(days):
+        tapes.setdefault(tape_name(satellite, date.fromisoformat(day)), []).append(day)
+    return tapes
+
+
+def extend_tapes(shelf: Shelf, satellite: str, additions: Sequence[Addition], inputs: Sequence[Input]) -> Extended:
+    """Call it under the shelf's lock, and `commit` the result."""
+    extended, described = Extended(), shelf.provenance()
+    by_day = {addition.day: addition for addition in additions}
+    for name, days in _by_tape(satellite, list(by_day)).items():
+        own, old = {day: by_day[day] for day in days}, shelf.folder / name
+        if not (old.exists() or any(addition.path for addition in own.values())):
+            continue
+        with ExitStack() as stack:
+            stream = stack.enter_context(old.open("rb")) if old.exists() else None
+            held, recipes, known = _holdings(shelf, satellite, name, stream, described.get(name))
+            with written_whole(shelf.pending / name) as output:
+                for day in sorted(held.keys() | own.keys()):
+                    earlier = (stream, held[day]) if stream and day in held else None
+                    account = _write_day(output, earlier, own.get(day), recipes.setdefault(day, []))
+                    extended.account = total(STAGE, [extended.account, account])
+                output.write(TAPE_MARK)
+        extended.provenance[name] = describe_tape(
+            file_sha256(shelf.pending / name), satellite, recipes, [*known, *inputs]
+        )
+        accounted = sum(recipe.accounts[-1].kept for day in recipes.values() for recipe in day)
+        stored = sum(int(day.present.sum()) for day in read_days(shelf.pending / name, Notes()))
+        extended.seconds_astray += abs(stored - accounted)
+    return extended
+
+
+def _holdings(
+    shelf: Shelf, satellite: str, name: str, stream: IO[bytes] | None, provenance: Provenance | None
+) -> tuple[dict[str, DayIndex], Recipes, Sequence[Input]]:
+    if stream is None:
+        return {}, {}, ()
+    path, notes = shelf.folder / name, Notes()
+    sha256, remedy = file_sha256(path), "so nothing is added to it: put back a sound copy, or move it away"
+    if provenance and provenance.sha256 != sha256:
+        raise DmspflowError(f"{path} has changed since Phase I wrote it, {remedy}")
+    try:
+        indexes = index_days(Tape(stream, RECORD_BYTES), notes, satellite)
+    except Undecodable as error:
+        raise DmspflowError(f"{path}: {error}, {remedy}") from None
+    held = {index.day.isoformat(): index for index in indexes}
+    if provenance:
+        return held, recipes_of(name, provenance), provenance.inputs
+
+    # A tape that came without its provenance is kept aside, as the input that its days were made from.
+    recipes = {day: [_copied(sha256, read_day(stream, index, notes))] for day, index in held.items()}
+    if notes.listed or any(tape_name(index.satellite, index.day) != name for index in indexes):
+        problem = notes.listed[0] if notes.listed else "it holds other days or satellites than its name says"
+        raise DmspflowError(f"{path}: {problem}, {remedy}")
+    copy = shelf.out / "backup" / f"adopted-{sha256[:12]}.tap"
+    return held, recipes, [Input(copy.name, copy_verified(path, copy), printable(str(copy)))]
+
+
+def _copied(sha256: str, day: Day) -> Recipe:
+    start_s, seconds = clock.start_us(day.day) // clock.SECOND_US, int(day.present.sum())
+    return Recipe((sha256,), start_s, start_s + DAY_S, None, accounts=[Account(STAGE, seconds, seconds)])
+
+
+def _write_day(
+    output: IO[bytes], earlier: tuple[IO[bytes], DayIndex] | None, addition: Addition | None, applied: list[Recipe]
+) -> Account:
+    """Brings `applied`, the day's recipes, up to date."""
+    account, day = Account(STAGE), None
+    if addition and addition.recipe in applied:
+        account = applied[applied.index(addition.recipe)].accounts[-1]
+    elif addition:
+        if all(addition.recipe.covers(recipe) for recipe in applied) and (addition.path or not earlier):
+            # It read all that they did, so its verdict on each second replaces theirs.
+            applied.clear()
+            earlier = None
+        if addition.path:
+            day = next(one for one in read_days(addition.path, Notes()) if one.day.isoformat() == addition.day)
+            account.read = account.kept = int(day.present.sum())
+        if day and earlier:
+            before = read_day(*earlier, Notes())
+            again = np.isin(day.time_us[day.present], before.time_us[before.present])
+            day = _overlaid(before, day)
+            account.kept = int(day.present.sum() - before.present.sum())
+            account.dropped = {"already_in_database": int(again.sum())} if again.any() else {}
+        applied.append(replace(addition.recipe, accounts=[*addition.recipe.accounts, account]))
+    if day:
+        output.write(encode_day(day))
+    elif earlier and applied[0].settings is None:
+        output.write(encode_day(read_day(*earlier, Notes())))
+    elif earlier:
+        stream, index = earlier
+        output.writelines(framed(read_packed(stream, record, RECORD_BYTES)) for record in index.records)
+        output.write(TAPE_MARK)
+    return account
+
+
+def _overlaid(below: Day, above: Day) -> Day:
+    """Every second of both; where both have one, or a minute, that of `above`."""
+    times = np.concatenate([above.minutes["time"], below.minutes["time"]])
+    time, first = np.unique(times, return_index=True)
+    minutes = {name: np.concatenate([values, below.minutes[name]])[first] for name, values in above.minutes.items()}
+    both = Day.empty(above.satellite, minutes)
+    for day in (below, above):
+        minute, second = np.nonzero(day.present)
+        slots = np.searchsorted(time, day.minutes["time"])[minute], second
+        both.present[slots], both.frames[slots] = True, day.frames[day.present]
+    return both
