@@ -66,7 +66,8 @@ def field_flags(time_us: np.ndarray, field_nt: np.ndarray) -> np.ndarray:
     if (size > _FLANK_NT).any():
         steps = np.where(np.diff(time_us) <= _NEIGHBOUR_US, np.diff(field_nt), 0)
         into, out_of = steps[:, :-1], steps[:, 1:]
-        spike[1:-1] |= ((np.minimum(np.abs(into), np.abs(out_of)) > _LONE_SPIKE_NT) & (into * out_of < 0)).any(axis=0)
+        turns = (into > 0) != (out_of > 0)
+        spike[1:-1] |= ((np.minimum(np.abs(into), np.abs(out_of)) > _LONE_SPIKE_NT) & turns).any(axis=0)
         spike |= _flanks(size, spike, np.diff(time_us) <= _NEIGHBOUR_US)
         spike |= _flanks(size[::-1], spike[::-1], np.diff(time_us)[::-1] <= _NEIGHBOUR_US)[::-1]
     return SPIKE.where(spike) | NO_MEASUREMENT.where(np.isnan(field_nt).any(axis=0))

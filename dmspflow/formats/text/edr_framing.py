@@ -23,7 +23,7 @@ from dmspflow.formats.text.edr_layout import (
     MinuteLayout,
     sets_of,
 )
-from dmspflow.formats.text.fortran import read_numbers
+from dmspflow.formats.text.fortran import FIXED_LIMIT, read_numbers
 from dmspflow.formats.text.lines import Lines, read_lines
 from dmspflow.satellites import FLIGHTS
 
@@ -31,6 +31,7 @@ OPENER = b"RECORD, EDR"
 # Five characters tell the labels apart, so the rest may be worded otherwise.
 _LABELS = tuple(section.label[:5] for section in SECTIONS)
 _HEADING, _EPHEMERIS, _FILLER = 0, 1, len(SECTIONS) - 1
+_EP_DENSITIES = _LABELS.index("EP AV")
 _HEADING_WORDS = len(HEADING.label.split())
 _BEFORE_SUFFIX = re.compile(r".*?\bTIME\W*", re.IGNORECASE)
 _WIDEST_INTEGER = 9
@@ -129,7 +130,8 @@ def _frame(kind: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray,
     for minute in np.flatnonzero(~is_usual).tolist():
         start, end = bounds[minute]
         fits = [_align(layout, kind[start:end], count[start:end]) for layout in LAYOUTS]
-        is_dc[minute] = np.count_nonzero(fits[1] >= 0) > np.count_nonzero(fits[0] >= 0)
+        as_sweep, as_dc = (np.count_nonzero(fit >= 0) for fit in fits)
+        is_dc[minute] = as_dc > as_sweep or _EP_DENSITIES in kind[start:end]
         fit = fits[int(is_dc[minute])]
         line_of[minute] = np.where(fit >= 0, start + fit, -1)
     dated = line_of[:, _DATE_SLOT] >= 0
@@ -187,6 +189,10 @@ def _gather(
     word = lines.first[line_of][:, layout.slot] + layout.word
     read = numbers.take(word, mode="clip")
     read[words[:, layout.slot] <= layout.word] = np.nan
+
+    fixed = np.flatnonzero(FIELDS[layout.column] != REAL)
+    minute, field = np.nonzero((np.abs(read[:, fixed]) >= FIXED_LIMIT) & (read[:, fixed] != REAL_FILL))
+    sound[minute, layout.slot[fixed[field]]] = False
 
     # A real where an integer belongs shows that fields have shifted.
     integers = np.flatnonzero(IS_INTEGER[layout.column])

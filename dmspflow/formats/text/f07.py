@@ -14,7 +14,7 @@ from dmspflow.formats.contract import Claim, Format, Part, Source
 from dmspflow.formats.findings import Notes
 from dmspflow.formats.flags import DOUBTFUL_TIME
 from dmspflow.formats.ssm_product import MODEL_NAMES, ORBIT, PERTURBATION_NAMES, PRODUCT, SSM, SSM_MINUTES, field_flags
-from dmspflow.formats.text.fortran import read_numbers, write_lines
+from dmspflow.formats.text.fortran import read_fixed, write_lines
 from dmspflow.formats.text.lines import Lines, plain_text, read_lines
 from dmspflow.formats.text.origins import east
 from dmspflow.granule import Granule
@@ -53,28 +53,31 @@ class _Rows:
     number: np.ndarray
 
 
-def _read_block(lines: Lines, cut_line: int, notes: Notes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _read_block(lines: Lines, notes: Notes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     kind = lines.opens_with("NO.", "TIME", "SEC")
-    numbers, readable = read_numbers(lines, np.repeat(kind < 0, lines.count))
+    count = lines.count - 1
+    wanted = np.repeat(kind < 0, lines.count)
+    wanted[lines.first + count] = False
+    numbers, readable = read_fixed(lines, wanted)
     values = numbers.take(lines.first[:, None] + np.arange(_WORDS), mode="clip")
-    values[(np.arange(_WORDS) >= lines.count[:, None]) | (values == FILL)] = np.nan
-    sound = lines.all_words(readable) & (lines.number != cut_line)
+    values[(np.arange(_WORDS) >= count[:, None]) | (values == FILL)] = np.nan
+    # Without its colons, a line may stop inside a number.
+    sound = lines.all_words(readable) & (lines.characters[lines.starts[lines.first + count]] == ord(":"))
     minutes, day, year = values[:, :3].T
-    is_date = (lines.count == 3) & (minutes >= 0) & (day >= 1) & (day <= 366) & (year >= 0) & (year <= clock.LAST_YEAR)
+    is_date = (count == 3) & (minutes >= 0) & (day >= 1) & (day <= 366) & (year >= 0) & (year <= clock.LAST_YEAR)
     # A block's last line may hold fewer than three samples.
-    is_data = (lines.count == _WORDS) | (np.isin(lines.count, (4, 8)) & ~(np.abs(values[:, 4] - values[:, 0] - 1) > 0))
-    is_data &= (lines.count == _WORDS) | (np.append(kind[1:], _TITLE) == _TITLE)
+    is_data = (count == _WORDS) | (np.isin(count, (4, 8)) & ~(np.abs(values[:, 4] - values[:, 0] - 1) > 0))
+    is_data &= (count == _WORDS) | (np.append(kind[1:], _TITLE) == _TITLE)
     kind = np.select([kind >= 0, sound & is_date, sound & is_data], [kind, _DATE, _DATA], _DAMAGED)
-    lines.note_unread(kind == _DAMAGED, "a line has a label, a date or 12 numbers, and ends in ::::", notes)
-    kept = np.flatnonzero((kind != _DAMAGED) | (np.append(_TITLE, kind[:-1]) != _DAMAGED))
+    is_padding = sound & (count == 0)
+    lines.note_unread((kind == _DAMAGED) & ~is_padding, "a line has a label, a date or 12 numbers, then ::::", notes)
+    kept = np.flatnonzero(~is_padding)
     return kind[kept], values[kept], lines.number[kept]
 
 
 def _read(data: bytes | bytearray, notes: Notes) -> _Rows:
-    text = _TERMINATOR.sub(b"\n", plain_text(data).replace(b"*:::", b":::"))
-    # With neither colons nor a line end, the last line may stop inside a number.
-    cut_line = text.count(b"\n") + 1
-    blocks = [_read_block(lines, cut_line, notes) for lines in read_lines(text)]
+    text = _TERMINATOR.sub(b" ::::\n", plain_text(data).replace(b"*:::", b":::"))
+    blocks = [_read_block(lines, notes) for lines in read_lines(text)]
     if not any((kind == _DATA).any() for kind, _, _ in blocks):
         raise Undecodable("it holds no line of F07 magnetometer data", "no_records")
     return _Rows(*map(np.concatenate, zip(*blocks, strict=True)))
@@ -140,6 +143,14 @@ def _note_short_blocks(rows: _Rows, block: np.ndarray, among_samples: np.ndarray
             )
 
 
+def _first(blocks: int, block: np.ndarray, sets: np.ndarray) -> np.ndarray:
+    """For each block, the second of its first set; NaN if it has none."""
+    second = np.full(blocks, np.nan)
+    found, first = np.unique(block, return_index=True)
+    second[found] = sets[first, 0]
+    return second
+
+
 def _times(second: np.ndarray, block: np.ndarray, start_us: np.ndarray, step_us: int) -> np.ndarray:
     """A block may cross midnight, its seconds starting again or counting on: each is taken near its turn."""
     turn = np.arange(len(block)) - np.searchsorted(block, block)
@@ -176,9 +187,11 @@ def decode(source: Source, notes: Notes) -> list[Part]:
     if not len(samples):
         return []
 
-    start_us = midnight.copy()
-    blocks, first = np.unique(np.append(fix_block, sample_block), return_index=True)
-    start_us[blocks] += np.append(fixes[:, 0], samples[:, 0])[first].astype(np.int64) * clock.SECOND_US
+    by_fix, by_sample = (_first(len(midnight), *timed) for timed in ((fix_block, fixes), (sample_block, samples)))
+    # The date is that of the first minute. Where its line is lost, the next may already be past midnight.
+    lead_s = (by_fix - by_sample) % 86_400
+    start_s = np.where(np.isnan(by_fix) | ((lead_s >= 60) & (lead_s <= 3600)), by_sample, by_fix)
+    start_us = midnight + np.nan_to_num(start_s).astype(np.int64) * clock.SECOND_US
     fix_us = _times(fixes[:, 0], fix_block, start_us, clock.MINUTE_US)
     time = _times(samples[:, 0], sample_block, start_us, clock.SECOND_US)
 
@@ -191,7 +204,7 @@ def decode(source: Source, notes: Notes) -> list[Part]:
     fix_day = (fix_us - closes)[order] // clock.DAY_US
 
     order = np.argsort(time, kind="stable")
-    time, field_nt = time[order], samples[order, 1:].T.clip(-1e38, 1e38)
+    time, field_nt = time[order], samples[order, 1:].T
     columns = ORBIT.locate(minutes, time) | dict(zip(PERTURBATION_NAMES, field_nt, strict=True)) | {"time": time}
     columns["flags"] |= field_flags(time, field_nt) | DOUBTFUL_TIME.where(guessed[sample_block[order]])
     sample_table, minute_table = SSM.build(columns), SSM_MINUTES.build(minutes)

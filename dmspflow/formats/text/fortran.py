@@ -9,6 +9,9 @@ import pyarrow as pa
 from dmspflow.formats.arrays import validity, wrap
 from dmspflow.formats.text.lines import Lines
 
+FIXED_LIMIT = 1e9
+"""No `I` or `F` field of these formats is wide enough to reach it."""
+
 _PLAIN = r"^[+-]?(\d+\.?\d*|\.\d+)([Ee][+-]?\d+)?$"
 _NO_VALUE = r"(?i)^(\*+|[+-]?(nan[qs]?|inf|infinity))$"
 # An exponent of three digits takes the place of its `E`.
@@ -32,6 +35,14 @@ def read_numbers(lines: Lines, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarr
     if len(odd := np.flatnonzero(wanted & ~plain)):
         values[odd], readable[odd] = _read_odd(_words(lines, wanted).take(wrap(odd * 2, pa.int64())))
     return values, readable
+
+
+def read_fixed(lines: Lines, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `read_numbers`, for a format with no `E` fields: there a huge number is damage."""
+    values, readable = read_numbers(lines, wanted)
+    huge = np.abs(values) >= FIXED_LIMIT
+    values[huge] = np.nan
+    return values, readable & ~huge
 
 
 def _words(lines: Lines, chosen: np.ndarray) -> pa.Array:

@@ -17,7 +17,7 @@ from dmspflow.formats.positions import ALTITUDE, LATITUDE, LONGITUDE, Orbit
 from dmspflow.formats.rows import parts_by_day, tidy_tables
 from dmspflow.formats.ssm_product import AXES, PERTURBATION, PERTURBATION_NAMES, SPIKE, field_flags, spike_share
 from dmspflow.formats.tables import FLAGS, Column, Tables, TableSpec
-from dmspflow.formats.text.fortran import read_numbers, write_lines
+from dmspflow.formats.text.fortran import read_fixed, write_lines
 from dmspflow.formats.text.lines import Lines, read_lines
 from dmspflow.formats.text.origins import claim_by_long_name, east, long_name, rows_by_satellite, stray_dates
 from dmspflow.satellites import FLIGHT_OF_SPACECRAFT_ID, FLIGHTS, satellite_name
@@ -49,6 +49,8 @@ _SAMPLE = re.compile(rb"(19|20)\d\d[ \d]{9}\.\d+\s+[\d.]+\s+\d{1,4}\s+[AS]\s")
 # At a DMSP satellite's height the Earth's field runs from about 16,000 nT to 46,000.
 _STRENGTH_NT = (12_000, 55_000)
 _ORBIT = Orbit()
+# Bounds the memory that following the orbit takes.
+_ROWS_AT_ONCE = 50_000
 
 MFR = TableSpec(
     "ssm_mfr",
@@ -83,11 +85,14 @@ def _judge_neighbours(tables: Tables) -> Tables:
     table = tables[MFR.name]
     flags = values_of(table, "flags") & ~(SPIKE.value | SUSPECT_POSITION.value)
     sampled = values_of(table, "sampled") == 1
-    for rows in (sampled, ~sampled) if 0 < sampled.sum() < len(sampled) else (slice(None),):
-        fixes = {name: values_of(table, name)[rows] for name in ("time", *(c.name for c in _ORBIT.fix_columns))}
+    track = {name: values_of(table, name) for name in ("time", *(column.name for column in _ORBIT.fix_columns))}
+    for rows in filter(len, map(np.flatnonzero, (sampled, ~sampled))):
         field_nt = np.stack([values_of(table, name)[rows] for name in PERTURBATION_NAMES])
-        flags[rows] |= field_flags(fixes["time"], field_nt)
-        flags[rows] |= _ORBIT.locate(fixes, fixes["time"])["flags"] & SUSPECT_POSITION.value
+        flags[rows] |= field_flags(track["time"][rows], field_nt)
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            some = rows[start : start + _ROWS_AT_ONCE + 1]
+            fixes = {name: column[some] for name, column in track.items()}
+            flags[some] |= _ORBIT.locate(fixes, fixes["time"])["flags"] & SUSPECT_POSITION.value
     return {MFR.name: table.set_column(table.num_columns - 1, table.field("flags"), FLAGS.to_arrow(flags))}
 
 
@@ -126,7 +131,7 @@ def _read_block(lines: Lines, is_comment: np.ndarray, notes: Notes) -> tuple[np.
     words = np.arange(len(_DESCRIPTORS))[:, None] + second_column
     wanted = np.zeros(len(lines.starts), bool)
     wanted[words[~_IS_LETTER]] = True
-    values, readable = read_numbers(lines, wanted)
+    values, readable = read_fixed(lines, wanted)
 
     stamp_width = lines.ends[second_column - 1] - lines.starts[first]
     time, sound = _read_stamps(lines.openings(_STAMP_WIDTH)[candidates], stamp_width)
@@ -150,10 +155,10 @@ def _read_block(lines: Lines, is_comment: np.ndarray, notes: Notes) -> tuple[np.
         unread[candidates[zero_filled]] = False
         columns = {name: column[sound] for name, column in columns.items()}
     lines.note_unread(unread, "an MFR line has a date and time, then 17 numbers and letters", notes)
-    # Narrowed block by block, so that a sampled day takes less memory than its text.
+    # Narrowed block by block, since a sampled day has a million rows.
     columns["spacecraft_id"] = columns["spacecraft_id"].astype(np.int16)
     for name in MFR.measurements:
-        columns[name] = columns[name].clip(-1e38, 1e38).astype(np.float32)
+        columns[name] = columns[name].astype(np.float32)
     return candidates[sound], columns
 
 
