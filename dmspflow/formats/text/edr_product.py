@@ -32,7 +32,7 @@ FILLER = tuple(f"filler_{number}" for number in range(1, 8))
 
 
 def _density(name: str, description: str) -> Column:
-    return Column(f"{name}_density_cm3", "cm-3", description, valid=(0, 1e8))
+    return Column(f"{name}_density_cm3", "1/cm3", description, valid=(0, 1e8))
 
 
 def _drift(name: str, description: str) -> Column:
