@@ -49,8 +49,8 @@ class Instrument:
     first_sweep_s: int = 2
     """After the minute, so that one sweep in fifteen runs over into the next."""
     h_plus_every_s: int = 3600
-    """The drift meter spends the last eight seconds of each such period in H+ mode."""
-    test_every_s: int = 3 * 3600
+    """The drift meter spends the first eight seconds of each such period in H+ mode."""
+    test_every_s: int | None = 3 * 3600
     """Half way through each such period, the instrument leaves its proper mode for eight seconds."""
 
     def telemetry(self, time_us: np.ndarray) -> np.ndarray:
@@ -131,7 +131,8 @@ class _Block:
         instrument, status, housekeeping = self.instrument, self.constants.status, self.constants.housekeeping
         self._put(Place(table1.CYCLE_WORD, bits=1), self.count % 2)
         self._put(status.cycle_count, self.count)
-        testing = (self.count - instrument.test_every_s // 2) % instrument.test_every_s < 2 * CYCLE_S
+        every_s = instrument.test_every_s
+        testing = (self.count - every_s // 2) % every_s < 2 * CYCLE_S if every_s else False
         self._put(status.mode, np.where(testing, max(status.proper_modes) + 1, status.proper_modes[0]))
         self._report(housekeeping.bias_v, instrument.bias_v)
         self._report(housekeeping.ion_array_v, instrument.ion_array_v)
@@ -149,8 +150,7 @@ class _Block:
             for side in (offset, -offset)
         )
         counts = digitise(meter.ratio, one / other)
-        every_s = self.instrument.h_plus_every_s
-        h_plus = self.count % every_s >= every_s - 2 * CYCLE_S
+        h_plus = self.count % self.instrument.h_plus_every_s < 2 * CYCLE_S
         counts[h_plus, 2:] = self.random.integers(table1.FULL_COUNT, size=(h_plus.sum(), counts.shape[1] - 2))
         self.words[:, table1.indexes("drift")] = counts
         level = digitise(Law((1e-11, 1e-5), (0, table1.H_PLUS_MODE - 1), log=True), one[:, 0])

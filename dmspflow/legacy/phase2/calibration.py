@@ -40,7 +40,7 @@ class Calibration:
         if self.flight_values:
             return f"The calibration '{self.name}' declares its constants to be flight values."
         return (
-            f"The constants of the calibration '{self.name}' are not flight values: do not use these data as science."
+            f"The constants of the calibration '{self.name}' are not flight values, so the results are not for science."
         )
 
     def of(self, satellite: str) -> Constants:
@@ -121,12 +121,20 @@ def _tidy(value: Any, key: str = "") -> Any:
         return [_tidy(item, f"{key}[{index}]") for index, item in enumerate(value)]
     if not isinstance(value, dict):
         return value.strip().lower() if isinstance(value, str) and key != ".name" else value
-    tidied = {}
+    tidied: dict[str, Any] = {}
     for given, item in value.items():
-        if (name := given.strip().lower()) in tidied:
-            raise _Mistake(f"{key}.{given}", "it is given twice")
-        tidied[name] = _tidy(item, f"{key}.{name}")
+        name = given.strip().lower()
+        tidied = _joined(tidied, {name: _tidy(item, f"{key}.{name}")}, key)
     return tidied
+
+
+def _joined(one: Any, other: Any, key: str) -> dict[str, Any]:
+    """Tables whose names differ only in case are one table."""
+    if not (isinstance(one, dict) and isinstance(other, dict)):
+        raise _Mistake(key, "it is given twice")
+    return one | {
+        name: _joined(one[name], item, f"{key}.{name}") if name in one else item for name, item in other.items()
+    }
 
 
 def _overlaid(defaults: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:

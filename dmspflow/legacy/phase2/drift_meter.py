@@ -5,14 +5,25 @@ import numpy as np
 from dmspflow.formats.clock import SECOND_US
 from dmspflow.legacy.phase2 import table1
 from dmspflow.legacy.phase2.constants import DriftMeter
-from dmspflow.legacy.phase2.telemetry import Columns, Telemetry
+from dmspflow.legacy.phase2.telemetry import Columns, Telemetry, nearest
 
-_H_PLUS_US = 4 * SECOND_US
+_H_PLUS_S = 4
 
 
 def arrival_tangent(ratio: np.ndarray, meter: DriftMeter) -> np.ndarray:
     """tan α = (W / 2D)(R − 1) / (R + 1)"""
     return meter.aperture_width_m / (2 * meter.depth_m) * (ratio - 1) / (ratio + 1)
+
+
+def _in_h_plus_mode(time_us: np.ndarray, announced_us: np.ndarray) -> np.ndarray:
+    """For four seconds from each announcement. Where one may have been lost in a gap, its neighbours stand in."""
+
+    def lately(times_us: np.ndarray) -> np.ndarray:
+        since_us = time_us - _H_PLUS_S * SECOND_US
+        return np.searchsorted(times_us, time_us, side="right") - np.searchsorted(times_us, since_us, side="right")
+
+    may_be_lost = (lately(time_us) < _H_PLUS_S) & nearest(announced_us, time_us, 2 * _H_PLUS_S)[0]
+    return (lately(announced_us) > 0) | may_be_lost
 
 
 def drifts(telemetry: Telemetry) -> Columns:
@@ -21,11 +32,12 @@ def drifts(telemetry: Telemetry) -> Columns:
     counts = table1.readings(telemetry.words, "drift")
     drift = arrival_tangent(meter.ratio.table(), meter)[counts] * telemetry.speed_m_s[:, None]
     level = telemetry.words[:, table1.DRIFT_METER_WORD - 1]
-    announced_us = np.maximum.accumulate(np.where(level == table1.H_PLUS_MODE, time_us, np.iinfo(np.int64).min))
+    h_plus = _in_h_plus_mode(time_us, time_us[level == table1.H_PLUS_MODE])
+    drift[h_plus, 2:] = np.nan
     columns = {
         "time": time_us,
-        "lla_llb_ratio": level,
-        "h_plus_mode": time_us - _H_PLUS_US < announced_us,
+        "lla_llb_ratio": np.where(h_plus, np.nan, level),
+        "h_plus_mode": h_plus,
         "aperture_potential_v": telemetry.read(telemetry.constants.housekeeping.aperture_v),
     }
     for way, samples in (("vertical", meter.vertical), ("horizontal", meter.horizontal)):

@@ -36,8 +36,8 @@ class Package:
 
 
 PACKAGES = {
-    "fast": Package("RPADWF", ("o", "h"), tolerance=0.02, iterations=15),
-    "slow": Package("RPADWS", ("o", "h", "he"), tolerance=1e-4, iterations=80),
+    "fast": Package("RPADWF", ("o", "h"), tolerance=2e-3, iterations=15),
+    "slow": Package("RPADWS", ("o", "h", "he"), tolerance=1e-5, iterations=80),
 }
 
 

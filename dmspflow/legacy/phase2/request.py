@@ -1,0 +1,56 @@
+"""What a Phase II run is asked to do."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from dmspflow.errors import UsageError
+from dmspflow.legacy.phase2.calibration import Calibration, load_calibration, nominal
+from dmspflow.legacy.phase2.interval import Interval
+from dmspflow.legacy.phase2.rpa_fit import PACKAGES
+from dmspflow.selection import Moment, Names, Selection
+
+RPA_OFF = "off"
+DEFAULT_RPA = "fast"
+Location = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Request:
+    databases: tuple[Path, ...]
+    """Phase I database tapes, or folders of them."""
+    out: Path
+    selection: Selection = field(default_factory=Selection)
+    calibration: Calibration = field(default_factory=nominal)
+    rpa: str = DEFAULT_RPA
+    dump: bool = False
+    each_day: Interval = field(default_factory=Interval)
+    """Narrows every day of the selection."""
+
+    def __post_init__(self) -> None:
+        if self.rpa not in (*PACKAGES, RPA_OFF):
+            raise UsageError(f"{self.rpa!r} is not an RPA package: give {', '.join(PACKAGES)} or {RPA_OFF}")
+
+    @classmethod
+    def parse(
+        cls,
+        databases: Iterable[Location],
+        out: Location,
+        satellite: Names = None,
+        start: Moment | None = None,
+        end: Moment | None = None,
+        calibration: Location | None = None,
+        rpa: str = DEFAULT_RPA,
+        dump: bool = False,
+    ) -> "Request":
+        """From what a user typed."""
+        selection = Selection.parse(None, satellite, start, end)
+        paths = tuple(map(local_path, databases))
+        return cls(paths, local_path(out), selection, load_calibration(calibration), rpa.lower(), dump)
+
+
+def local_path(location: Location) -> Path:
+    if "://" in os.fspath(location):
+        raise UsageError(f"{location} is a URL: the legacy chain's tapes and folders must be on a disk")
+    return Path(os.path.abspath(os.path.expanduser(location)))
