@@ -1,5 +1,49 @@
-from typer import Typer
+from typing import Annotated, Any
+
+from typer import Argument, Option, Typer
+
+from dmspflow.cli import options
+from dmspflow.cli.output import finish, progress_bar, say
+
+_KINDS = (
+    "stack, ssj, ssm, ssies, dm, sm, ep, rpa, mp, ssmi, aurora, disk or limb. "
+    "By default that of --product, or else the stack of all instruments that have data."
+)
 
 
 def register(app: Typer) -> None:
-    pass
+    app.command()(plot)
+
+
+def plot(
+    lake: options.Lake,
+    out: Annotated[str, Option(metavar="FILE", help="Ending in .png or .pdf; replaced if it exists.")],
+    kind: Annotated[str | None, Argument(metavar="[KIND]", help=_KINDS)] = None,
+    product: options.Products = None,
+    satellite: Annotated[
+        list[str] | None, Option(metavar="NAME", help="F8, f08 or 8; needed where several have data.")
+    ] = None,
+    start: options.Start = None,
+    end: options.End = None,
+    keep_flagged: Annotated[
+        bool, Option("--keep-flagged", help="Also draw spikes, test pulses and values outside their valid range.")
+    ] = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Draw one satellite's data for an interval, as PNG or PDF."""
+    from dmspflow.report.plots.writing import write_plot
+    from dmspflow.selection import Selection
+
+    selection = Selection.parse(product, satellite, start, end)
+    with progress_bar() as show:
+        show("Plotting", 0, 0)
+        summary = write_plot(lake, kind, out, selection, keep_flagged)
+    finish(summary, as_json, _say_plot)
+
+
+def _say_plot(summary: dict[str, Any]) -> None:
+    say(f"Plotted {', '.join(summary['rows'])} of {summary['satellite']} to {summary['out']}")
+    for reason, count in summary["left_out"].items():
+        say(f"Left out {count:,} rows of {reason}; --keep-flagged draws them.")
+    for caution in summary["cautions"]:
+        say(caution)

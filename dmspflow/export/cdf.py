@@ -175,4 +175,7 @@ def _global_attributes(origin: Origin, first_us: int) -> dict[str, dict[int, str
 
 def _ascii(text: str) -> str:
     """cdflib counts an attribute's characters for its bytes, and reads it as ASCII."""
-    return text.encode("ascii", "backslashreplace").decode() or " "
+    return (
+        text.replace("°C", "degC").replace("°", " deg").replace("×", "x").encode("ascii", "backslashreplace").decode()
+        or " "
+    )

@@ -11,6 +11,7 @@ from dmspflow.formats.tables import FLAGS, Column, TableSpec
 # As UDUNITS spells them. To it, R is the roentgen.
 _UNITS = {
     "deg": "degree",
+    "°C": "degC",
     "R": "1e10 m-2 s-1",
     "sfu": "1e-22 W m-2 Hz-1",
     "TECU": "1e16 m-2",

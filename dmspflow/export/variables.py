@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 import pyarrow as pa
@@ -14,8 +15,12 @@ from dmspflow.formats.tables import Column, TableSpec
 from dmspflow.lake.reading import SATELLITE, Query
 
 SATELLITE_COLUMN = Column(SATELLITE.name, "text", "The satellite.", "string")
-_ENERGY = Column("energy", "eV", "Central energy of the channel.")
-_CHANNEL = re.compile(r"(?P<spectrum>.+)_(?P<place>\d+)ev")
+# Each axis, with the names of the columns that lie along it.
+_AXES = {
+    Column("energy", "eV", "Central energy of the channel."): re.compile(r"(?P<spectrum>.+)_(?P<place>\d+)ev"),
+    Column("spectrum_index", "1", "Place in the spectrum."): re.compile(r"(?P<spectrum>spectrum)_(?P<place>\d+)"),
+}
+_ONE_CHANNEL = re.compile(r" at \d+ eV| \(channel \d+\)|^Value \d+ of ")
 _BLOCK_ROWS = 16_384
 _BLOCK_BYTES = 8 << 20
 
@@ -93,15 +98,16 @@ class Plan:
 
 
 def spectra_of(spec: TableSpec) -> dict[str, Variable]:
-    channels: dict[str, dict[int, Column]] = defaultdict(dict)
-    for column in spec.columns:
-        if match := _CHANNEL.fullmatch(column.name):
-            channels[match["spectrum"]][int(match["place"])] = column
+    channels: dict[tuple[str, Column], dict[int, Column]] = defaultdict(dict)
+    for column, (axis, pattern) in product(spec.columns, _AXES.items()):
+        if match := pattern.fullmatch(column.name):
+            channels[match["spectrum"], axis][int(match["place"])] = column
     spectra = {}
-    for name, by_place in channels.items():
-        place, first = next(iter(by_place.items()))
-        column = replace(first, name=name, description=first.description.replace(f"at {place} eV", "by energy"))
-        spectra[name] = Variable(column, tuple(one.name for one in by_place.values()), Axis(_ENERGY, tuple(by_place)))
+    for (name, axis), by_place in channels.items():
+        columns = list(by_place.values())
+        words = _ONE_CHANNEL.sub("", columns[0].description)
+        whole = replace(columns[0], name=name, description=words[0].upper() + words[1:])
+        spectra[name] = Variable(whole, tuple(column.name for column in columns), Axis(axis, tuple(by_place)))
     return spectra
 
 

@@ -1,0 +1,1 @@
+"""Survey plots of the lake's tables, as PNG or PDF."""

@@ -1,0 +1,145 @@
+"""Decides what a figure shows, from what was asked for and what the lake has."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
+
+from matplotlib.figure import Figure
+
+from dmspflow.errors import DmspflowError, UsageError
+from dmspflow.formats.arrays import values_of
+from dmspflow.formats.clock import SECOND_US, microseconds
+from dmspflow.lake.reading import Query
+from dmspflow.lake.stores import Store
+from dmspflow.products import PRODUCTS, TABLES
+from dmspflow.report.plots import limb, maps
+from dmspflow.report.plots.panels import TIME_SERIES, Lines, Panel
+from dmspflow.report.plots.subject import Subject
+from dmspflow.report.plots.time_series import draw_time_series
+from dmspflow.selection import Selection
+
+Draw = Callable[[Figure, Subject], None]
+
+_TITLES = {
+    "stack": "all instruments",
+    "ssj": "SSJ precipitating particles",
+    "ssm": "SSM magnetic field, measured minus model",
+    "ssies": "SSIES survey",
+    "dm": "SSIES drift meter",
+    "sm": "SSIES density and irregularities",
+    "ep": "SSIES Langmuir probe",
+    "rpa": "SSIES retarding potential analyser",
+    "mp": "SSIES microprocessor",
+    "ssmi": "SSM/I environmental data",
+    "aurora": "ultraviolet aurora",
+    "disk": "ultraviolet day disk",
+    "limb": "ultraviolet limb profiles",
+}
+_GROUPS = {"stack": tuple(TIME_SERIES), "ssies": ("dm", "sm", "ep", "rpa", "mp")}
+_MAPS: dict[str, tuple[str, Draw]] = {
+    "ssmi": ("ssmi_edr", maps.draw_ssmi),
+    "aurora": ("guvi_aurora", maps.draw_aurora),
+    "disk": ("guvi_disk", maps.draw_disk),
+    "limb": ("guvi_limb", limb.draw_limb),
+}
+
+
+@dataclass(frozen=True)
+class View:
+    """One kind, from one product."""
+
+    kind: str
+    table: str
+    panels: Sequence[Panel] = ()
+
+    def is_of(self, name: str) -> bool:
+        return name == self.table or (name in PRODUCTS and TABLES[self.table] in PRODUCTS[name].tables)
+
+
+@dataclass(frozen=True)
+class Choice:
+    kind: str
+    title: str
+    draw: Draw
+    satellite: str
+    span_us: tuple[int, int]
+
+
+_VIEWS = [
+    *(View(kind, panels[0].table, panels) for kind, ways in TIME_SERIES.items() for panels in ways),
+    *(View(kind, table) for kind, (table, _) in _MAPS.items()),
+]
+
+
+def choose(lake: Store, kind: str | None, selection: Selection) -> Choice:
+    @cache
+    def satellites_of(table: str) -> list[str]:
+        query = Query(lake, TABLES[table], selection, ("time",))
+        listed = sorted({granule.satellite for granule in query.granules()})
+        narrowed = {name: replace(query, selection=replace(selection, satellites=(name,))) for name in listed}
+        return [name for name, own in narrowed.items() if next(own.pieces(), None) is not None]
+
+    asked = _views_asked(kind, selection.products)
+    available = [view for view in asked if satellites_of(view.table)]
+    if not available:
+        missing = Query(lake, TABLES[asked[0].table], selection, ("time",)).nothing_found()
+        raise DmspflowError(f"nothing to plot: {missing}")
+    if len(satellites := sorted({name for view in available for name in satellites_of(view.table)})) > 1:
+        raise UsageError(f"a plot is of one satellite: give --satellite {' or '.join(satellites)}")
+
+    preferred = {view.kind: view for view in reversed(available)}
+    views = [view for view in available if view is preferred[view.kind] and view.panels] or available[:1]
+    kinds = {view.kind for view in views}
+    if kind not in _GROUPS:
+        only_ssies = (kind or selection.products) and kinds <= set(_GROUPS["ssies"])
+        kind = views[0].kind if len(kinds) == 1 else "ssies" if only_ssies else "stack"
+    draw = _MAPS[kind][1] if kind in _MAPS else partial(draw_time_series, panels=_panels(kind, views, satellites_of))
+    return Choice(kind, _TITLES[kind], draw, satellites[0], _span(lake, views, selection))
+
+
+def _views_asked(kind: str | None, products: Sequence[str]) -> list[View]:
+    """A product's or a table's name will do for a kind."""
+    plottable = [name for name in PRODUCTS if any(view.is_of(name) for view in _VIEWS)]
+    for name in products:
+        if not any(view.is_of(name) for view in _VIEWS):
+            raise UsageError(f"{name!r} is not a product that can be plotted: choose from {', '.join(plottable)}")
+    views = _VIEWS
+    if kind in _TITLES:
+        views = [view for view in views if view.kind in _GROUPS.get(kind, (kind,))]
+    elif kind is not None and not (views := [view for view in views if view.is_of(kind)]):
+        raise UsageError(f"{kind!r} is not a kind of plot: choose from {', '.join(_TITLES)}")
+    for name in products:
+        if not any(view.is_of(name) for view in views):
+            raise UsageError(f"the plot {kind} cannot be drawn from {name}")
+    views = [view for view in views if not products or any(map(view.is_of, products))]
+    if len(products) > 1 and not all(view.panels for view in views):
+        raise UsageError("a map is of one product: give --product once")
+    return views
+
+
+def _panels(kind: str, views: Sequence[View], satellites_of: Callable[[str], list[str]]) -> list[Panel]:
+    panels: list[Panel] = []
+    for view in views:
+        own = [panel for panel in view.panels if satellites_of(panel.table) and panel not in panels]
+        if kind == "stack":
+            own = [panel for panel in own if panel.in_stack] or own[:1]
+            # A vector's components share a panel.
+            if view.kind in ("ssm", "dm"):
+                lines = [panel for panel in own if isinstance(panel, Lines)]
+                columns = {name: label for panel in lines for name, label in panel.columns.items()}
+                own = [replace(lines[0], title=lines[0].title.removesuffix("x"), columns=columns)]
+        panels += own
+    return panels
+
+
+def _span(lake: Store, views: Sequence[View], selection: Selection) -> tuple[int, int]:
+    """An end that was not given is that of the data."""
+    if selection.start and selection.end:
+        return microseconds(selection.start), microseconds(selection.end)
+    tables = {view.table for view in views}
+    pieces = (piece for name in tables for piece in Query(lake, TABLES[name], selection, ("time",)).pieces())
+    seconds = [int(time) // SECOND_US for piece in pieces for time in values_of(piece, "time")[[0, -1]]]
+    return (
+        microseconds(selection.start) if selection.start else min(seconds) * SECOND_US,
+        microseconds(selection.end) if selection.end else (max(seconds) + 1) * SECOND_US,
+    )

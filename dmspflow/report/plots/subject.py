@@ -1,0 +1,85 @@
+"""The satellite and interval of a figure, and the values that it may show."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+
+from dmspflow.export.origin import CALIBRATION_STATEMENT, stored_metadata
+from dmspflow.formats.arrays import values_of
+from dmspflow.formats.clock import moment
+from dmspflow.formats.flags import CORRUPT_SOURCE
+from dmspflow.formats.tables import TableSpec
+from dmspflow.lake.reading import Query
+from dmspflow.lake.stores import Store
+from dmspflow.products import TABLES
+from dmspflow.selection import Selection
+
+# The flags that say that a row's values are no measurement of nature, with the columns that stay good.
+_ARTEFACTS: dict[str, tuple[str, ...]] = {
+    "spike": (),
+    "test_pulse": (),
+    "after_h_plus_mode": ("aperture_potential_v",),
+    "analysis_failed": ("ion_density_cm3",),
+    "damaged_scan": (),
+    "marked_by_producer": (),
+}
+
+
+@dataclass(frozen=True)
+class Rows:
+    time_us: np.ndarray
+    values: dict[str, np.ndarray]
+    """NaN where a value is missing or left out."""
+    left_out: dict[str, np.ndarray]
+    table: pa.Table
+
+
+@dataclass
+class Subject:
+    lake: Store
+    satellite: str
+    start_us: int
+    end_us: int
+    keep_flagged: bool = False
+    rows: Counter[str] = field(default_factory=Counter)
+    """Read so far, by table."""
+    left_out: Counter[str] = field(default_factory=Counter)
+    """Rows, by table and reason."""
+    cautions: set[str] = field(default_factory=set)
+    notes: list[str] = field(default_factory=list)
+
+    def query(self, table: str, columns: Iterable[str], span_us: tuple[int, int] | None = None) -> Query:
+        start, end = map(moment, span_us or (self.start_us, self.end_us))
+        selection = Selection((), (self.satellite,), start, end)
+        return Query(self.lake, TABLES[table], selection, tuple(dict.fromkeys(["time", *columns, "flags"])))
+
+    def read(self, table: str, measured: Iterable[str], others: Iterable[str] = ()) -> Iterator[Rows]:
+        """A granule at a time, without artefacts and values outside their valid range."""
+        names = list(dict.fromkeys(measured))
+        for piece in self.query(table, [*names, *others]).pieces():
+            self.rows[table] += len(piece)
+            if statement := stored_metadata(piece).get(CALIBRATION_STATEMENT):
+                self.cautions.add(statement)
+            if (values_of(piece, "flags") & CORRUPT_SOURCE.value).any():
+                self.cautions.add(f"A source of {table} failed its gzip checks: any value may be wrong.")
+            values = {name: values_of(piece, name) for name in names}
+            left_out = {} if self.keep_flagged else self._doubts(TABLES[table], values_of(piece, "flags"), values)
+            values |= {name: np.where(doubted, np.nan, values[name]) for name, doubted in left_out.items()}
+            yield Rows(values_of(piece, "time"), values, left_out, piece)
+
+    def _doubts(self, spec: TableSpec, flags: np.ndarray, values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        outside = {one.name: one.outside(values[one.name]) for one in spec.columns if one.valid and one.name in values}
+        reasons = {"out_of_range": outside}
+        for flag in spec.flags:
+            if flag.name in _ARTEFACTS and (raised := flags & flag.value != 0).any():
+                doubted = values.keys() - _ARTEFACTS[flag.name]
+                reasons[flag.name] = {name: raised & ~np.isnan(values[name]) for name in doubted}
+        doubts: dict[str, np.ndarray] = {}
+        for reason, by_column in reasons.items():
+            if found := {name: rows for name, rows in by_column.items() if rows.any()}:
+                self.left_out[f"{spec.name} {reason}"] += int(np.any(list(found.values()), axis=0).sum())
+                doubts |= {name: rows | doubts.get(name, False) for name, rows in found.items()}
+        return doubts

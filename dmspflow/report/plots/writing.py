@@ -1,0 +1,87 @@
+"""Makes a figure, and writes it as PNG or PDF."""
+
+import os
+import textwrap
+from pathlib import Path
+from typing import Any
+
+from matplotlib import style
+from matplotlib.figure import Figure
+
+from dmspflow import __version__
+from dmspflow.errors import UsageError
+from dmspflow.export.target import drafts_for, local_file
+from dmspflow.formats.clock import MINUTE_US, moment
+from dmspflow.lake.opening import open_lake
+from dmspflow.report.plots.choosing import choose
+from dmspflow.report.plots.style import ALERT, SETTINGS
+from dmspflow.report.plots.subject import Subject
+from dmspflow.satellites import TIMED
+from dmspflow.selection import Selection
+
+_LINE_IN = 0.17
+
+
+def make_figure(
+    lake: str | os.PathLike[str], kind: str | None, selection: Selection, keep_flagged: bool = False
+) -> tuple[Figure, dict[str, Any]]:
+    """The figure, and a summary of what it shows."""
+    store = open_lake(lake)
+    choice = choose(store, kind and kind.lower().replace("-", "_"), selection)
+    subject = Subject(store, choice.satellite, *choice.span_us, keep_flagged)
+    with style.context(["default", SETTINGS]):
+        figure = Figure()
+        choice.draw(figure, subject)
+        _add_captions(figure, subject, choice.title)
+    return figure, {
+        "kind": choice.kind,
+        "satellite": subject.satellite,
+        "start": moment(subject.start_us).isoformat(),
+        "end": moment(subject.end_us).isoformat(),
+        "rows": dict(subject.rows),
+        "left_out": dict(subject.left_out),
+        "cautions": sorted(subject.cautions),
+    }
+
+
+def write_plot(
+    lake: str | os.PathLike[str],
+    kind: str | None,
+    out: str | os.PathLike[str],
+    selection: Selection,
+    keep_flagged: bool = False,
+) -> dict[str, Any]:
+    path, suffix = local_file(out), Path(out).suffix.lower()
+    if suffix not in (".png", ".pdf"):
+        raise UsageError(f"{out} must end in .png or .pdf")
+    figure, summary = make_figure(lake, kind, selection, keep_flagged)
+    with drafts_for(path) as folder, style.context(["default", SETTINGS]):
+        figure.savefig(draft := folder / f"draft{suffix}")
+        draft.replace(path)
+    return {"out": str(path), **summary}
+
+
+def _interval(start_us: int, end_us: int) -> str:
+    start, end = moment(start_us), moment(end_us)
+    clock = "%H:%M:%S" if start_us % MINUTE_US or end_us % MINUTE_US else "%H:%M"
+    return f"{start:%Y-%m-%d {clock}} to {end:{'' if start.date() == end.date() else '%Y-%m-%d '}{clock}} UT"
+
+
+def _add_captions(figure: Figure, subject: Subject, title: str) -> None:
+    notes = [f"dmspflow {__version__}, from {', '.join(subject.rows)}.", *subject.notes]
+    if subject.left_out:
+        counts = ", ".join(f"{count:,} rows of {reason}" for reason, count in subject.left_out.items())
+        notes.append(f"Left out: {counts}.")
+    footer = textwrap.wrap(" ".join(notes), 190)
+    cautions = [line for caution in sorted(subject.cautions) for line in textwrap.wrap(caution, 130)]
+    above, below = (2 + len(cautions)) * _LINE_IN, (0.3 + 0.8 * len(footer)) * _LINE_IN
+    figure.set_figheight(height := figure.get_figheight() + len(cautions) * _LINE_IN)
+    rectangle = (0, below / height, 1, 1 - (above + below) / height)
+    figure.set_layout_engine("constrained", rect=rectangle, hspace=0, wspace=0, h_pad=0.05)
+    name = subject.satellite if subject.satellite == TIMED else f"DMSP {subject.satellite}"
+    heading = f"{name}, {title}: {_interval(subject.start_us, subject.end_us)}"
+    figure.text(0.5, 1 - 0.1 / height, heading, ha="center", va="top", size=12)
+    # A calibration's name is the user's text, and no formula.
+    caution = {"color": ALERT, "weight": "bold", "parse_math": False}
+    figure.text(0.5, 1 - 2 * _LINE_IN / height, "\n".join(cautions), ha="center", va="top", **caution)
+    figure.text(0.006, 0.05 / height, "\n".join(footer), va="bottom", size=7, color="#555555")
