@@ -44,6 +44,6 @@ def plot(
 def _say_plot(summary: dict[str, Any]) -> None:
     say(f"Plotted {', '.join(summary['rows'])} of {summary['satellite']} to {summary['out']}")
     for reason, count in summary["left_out"].items():
-        say(f"Left out {count:,} rows of {reason}; --keep-flagged draws them.")
+        say(f"Left out {count:,} rows ({reason}); --keep-flagged draws them.")
     for caution in summary["cautions"]:
         say(caution)

@@ -52,7 +52,8 @@ def draw_limb(figure: Figure, subject: Subject) -> None:
     draw_graticule(world)
     dots = world.scatter((longitude + 180) % 360 - 180, latitude, 14, ratio, zorder=3)
     figure.colorbar(dots, world.inset_axes((1.02, 0, 0.025, 1)), label="O/N₂ column ratio")
-    subject.notes.append(f"{len(profiles):,} of {total:,} profiles.")
+    if len(profiles) < total:
+        subject.note(f"An even sample of {len(profiles):,} of the {total:,} profiles.")
 
 
 def _read_profiles(subject: Subject) -> tuple[list[dict[str, np.ndarray]], int]:

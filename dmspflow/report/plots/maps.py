@@ -79,7 +79,7 @@ def _draw_world_maps(figure: Figure, subject: Subject, table: str, titles: Mappi
         extent = (-180, 180, -90, 90)
         image = axes.imshow(values[pixels], "viridis", scale, origin="lower", extent=extent, interpolation="nearest")
         figure.colorbar(image, axes.inset_axes((1.02, 0, 0.025, 1)), label=units_of(table, name), extend="both")
-    subject.notes.append(f"Means in cells {cell_deg}° across.")
+    subject.note(f"Means in cells {cell_deg}° across.")
 
 
 def _dial(mlat_deg: np.ndarray, mlt_h: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -121,7 +121,7 @@ def draw_aurora(figure: Figure, subject: Subject) -> None:
         bar.set_ticks([tick for tick in (0.2, 0.5, 1, 2, 5, 10, 20) if tick >= low])
     if orbits == 1:
         _draw_boundaries(grid[0], subject)
-    subject.notes.append(f"Magnetic latitude and MLT; means of {orbits:,} orbit(s) in cells {_POLAR_CELL_DEG}° across.")
+    subject.note(f"Magnetic latitude and MLT. Means in cells {_POLAR_CELL_DEG}° across. Orbits: {orbits:,}.")
 
 
 def _draw_dial(axes: Axes, side: str) -> None:

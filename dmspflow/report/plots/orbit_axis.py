@@ -49,19 +49,14 @@ def place_at(subject: Subject, tables: Sequence[str], time_us: int) -> dict[str,
         place = _nearest(subject, table, time_us) | place
         if all(name in place for name in _MAGNETIC):
             if table not in tables:
-                _note(subject, f"MLAT and MLT from {table} where the plotted tables have none.")
+                subject.note(f"MLAT and MLT from {table} where the plotted tables have none.")
             return place
     if all(name in place for name in _GEOGRAPHIC):
         latitude, longitude, altitude = (np.array([place[name]]) for name in _GEOGRAPHIC)
         computed = magnetic_coordinates(np.array([time_us]), latitude, longitude, altitude, None)
         place |= {name: float(computed[name][0]) for name in _MAGNETIC if np.isfinite(computed[name][0])}
-        _note(subject, "MLAT and MLT computed where no table has them: corrected geomagnetic, at the 110 km footpoint.")
+        subject.note("MLAT and MLT computed where no table has them: corrected geomagnetic, at the 110 km footpoint.")
     return place
-
-
-def _note(subject: Subject, note: str) -> None:
-    if note not in subject.notes:
-        subject.notes.append(note)
 
 
 def _nearest(subject: Subject, table: str, time_us: int) -> dict[str, float]:

@@ -51,6 +51,10 @@ class Subject:
     cautions: set[str] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
 
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
     def query(self, table: str, columns: Iterable[str], span_us: tuple[int, int] | None = None) -> Query:
         start, end = map(moment, span_us or (self.start_us, self.end_us))
         selection = Selection((), (self.satellite,), start, end)
@@ -80,6 +84,6 @@ class Subject:
         doubts: dict[str, np.ndarray] = {}
         for reason, by_column in reasons.items():
             if found := {name: rows for name, rows in by_column.items() if rows.any()}:
-                self.left_out[f"{spec.name} {reason}"] += int(np.any(list(found.values()), axis=0).sum())
+                self.left_out[f"{spec.name}: {reason}"] += int(np.any(list(found.values()), axis=0).sum())
                 doubts |= {name: rows | doubts.get(name, False) for name, rows in found.items()}
         return doubts

@@ -86,7 +86,7 @@ class _LinePanel:
             axes.set_yscale("log")
             low, high = axes.get_ylim()
             # At least a decade, so that the ticks are powers of ten.
-            low, high = max(low, high / 10**_MOST_DECADES), high
+            low = max(low, high / 10**_MOST_DECADES)
             if high / low < 100:
                 low, high = 10 ** np.floor(np.log10(low)), 10 ** np.ceil(np.log10(high))
             axes.set_ylim(low, high)
@@ -109,6 +109,9 @@ class _SpectrogramPanel:
         self.panel = panel
         self.columns = [channel_name(panel.species, "flux", channel) for channel in SPECTRUM_CHANNELS]
         self.spectra = Spectra(subject.start_us, subject.end_us, len(self.columns))
+        if (seconds := self.spectra.width_us // SECOND_US) > 1:
+            subject.note(f"Spectra are means of {seconds:,} s.")
+        subject.note("Penetrating radiation is not subtracted.")
 
     def add(self, rows: Rows) -> None:
         self.spectra.add(rows.time_us, [rows.values[name] for name in self.columns])
@@ -128,9 +131,8 @@ class _SpectrogramPanel:
             cmap=colormaps["turbo"].with_extremes(bad=NO_DATA),
             rasterized=True,
         )
-        seconds = self.spectra.width_us // SECOND_US
         axes.set(yscale="log", ylabel=f"{species.capitalize()} energy\neV")
-        label = f"Energy flux{f', {seconds:,} s means' * (seconds > 1)}\n{units_of('ssj', self.columns[0])}"
+        label = f"Differential energy flux\n{units_of('ssj', self.columns[0])}"
         margin.set_axis_off()
         margin.figure.colorbar(mesh, margin.inset_axes((0, 0, 0.14, 1)), label=label)
         if np.isnan(flux).all():

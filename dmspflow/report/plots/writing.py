@@ -70,7 +70,7 @@ def _interval(start_us: int, end_us: int) -> str:
 def _add_captions(figure: Figure, subject: Subject, title: str) -> None:
     notes = [f"dmspflow {__version__}, from {', '.join(subject.rows)}.", *subject.notes]
     if subject.left_out:
-        counts = ", ".join(f"{count:,} rows of {reason}" for reason, count in subject.left_out.items())
+        counts = ", ".join(f"{count:,} rows ({reason})" for reason, count in subject.left_out.items())
         notes.append(f"Left out: {counts}.")
     footer = textwrap.wrap(" ".join(notes), 190)
     cautions = [line for caution in sorted(subject.cautions) for line in textwrap.wrap(caution, 130)]
