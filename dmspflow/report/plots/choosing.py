@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from dmspflow.errors import DmspflowError, UsageError
 from dmspflow.formats.arrays import values_of
-from dmspflow.formats.clock import SECOND_US, microseconds
+from dmspflow.formats.clock import MINUTE_US, microminutes
 from dmspflow.lake.reading import Query
 from dmspflow.lake.stores import Store
 from dmspflow.products import PRODUCTS, TABLES
@@ -133,13 +133,13 @@ def _panels(kind: str, views: Sequence[View], satellites_of: Callable[[str], lis
 
 
 def _span(lake: Store, views: Sequence[View], selection: Selection) -> tuple[int, int]:
-    """An end that was not given is that of the data."""
+    """An end that was not given is that of the data, to the minute."""
     if selection.start and selection.end:
-        return microseconds(selection.start), microseconds(selection.end)
+        return microminutes(selection.start), microminutes(selection.end)
     tables = {view.table for view in views}
     pieces = (piece for name in tables for piece in Query(lake, TABLES[name], selection, ("time",)).pieces())
-    seconds = [int(time) // SECOND_US for piece in pieces for time in values_of(piece, "time")[[0, -1]]]
+    minutes = [int(time) // MINUTE_US for piece in pieces for time in values_of(piece, "time")[[0, -1]]]
     return (
-        microseconds(selection.start) if selection.start else min(seconds) * SECOND_US,
-        microseconds(selection.end) if selection.end else (max(seconds) + 1) * SECOND_US,
+        microminutes(selection.start) if selection.start else min(minutes) * MINUTE_US,
+        microminutes(selection.end) if selection.end else (max(minutes) + 1) * MINUTE_US,
     )

@@ -6,7 +6,8 @@ import numpy as np
 
 from dmspflow.formats.clock import SECOND_US
 
-_COLUMNS = 1500
+# Fewer than a panel has pixels, so that every bin is seen.
+_COLUMNS = 1080
 # Clocks jitter, so a step is a gap only where a sample would fit into it.
 _GAP_STEPS = 1.6
 

@@ -28,7 +28,7 @@ _MOST_DECADES = 7
 class _LinePanel:
     panel: Lines
     subject: Subject
-    height_in = 1.2
+    height_in = 1.3
     _left_out: list[np.ndarray] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -75,7 +75,7 @@ class _LinePanel:
         if (entries := axes.get_legend_handles_labels())[0]:
             spacing = {"borderaxespad": 0, "borderpad": 0, "handlelength": 1, "labelspacing": 0.3, "columnspacing": 1}
             labels = [label.replace(" the ", " the\n") for label in entries[1]]
-            legend = margin.legend(entries[0], labels, loc="center left", frameon=False, ncols=1 + many, **spacing)
+            legend = margin.legend(entries[0], labels, loc="lower left", frameon=False, ncols=1 + many, **spacing)
             legend.set_in_layout(False)
             for line in legend.get_lines():
                 line.set_linewidth(2)
@@ -154,9 +154,8 @@ def draw_time_series(figure: Figure, subject: Subject, panels: Sequence[Panel]) 
     grid = figure.subplots(len(drawn), 2, squeeze=False, height_ratios=heights, width_ratios=(8.5, 1))
     for one, (axes, margin) in zip(drawn, grid, strict=True):
         one.draw(axes, margin)
-        if len(by_table) > 1:
-            backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
-            axes.text(0.004, 0.97, one.panel.table, transform=axes.transAxes, va="top", size=7, bbox=backing, zorder=5)
+        if len(by_table) > 1 and isinstance(one, _LinePanel):
+            margin.text(0, 1, one.panel.table, va="top", size=7, color="#555555", in_layout=False)
     bottom = grid[-1, 0]
     for axes in grid[:-1, 0]:
         axes.sharex(bottom)
