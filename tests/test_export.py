@@ -18,7 +18,7 @@ from dmspflow.granule import Granule
 from dmspflow.lake import paths
 from dmspflow.lake.opening import open_lake
 from dmspflow.lake.parquet import to_parquet
-from dmspflow.lake.reading import EmptyReadWarning
+from dmspflow.lake.reading import EmptyReadWarning, Query
 from dmspflow.products import PRODUCTS, TABLES
 from dmspflow.simulate.span import Span
 from dmspflow.simulate.ssj import ssj_file
@@ -98,7 +98,7 @@ def read_back(path, table):
         return from_dataset(xr.load_dataset(path))
     if path.suffix == ".cdf":
         return from_cdf(path)
-    frame, flat = pd.read_csv(path, float_precision="round_trip"), {}
+    frame, flat = pd.read_csv(path, engine="pyarrow"), {}
     for column in (*TABLES[table].columns, variables.SATELLITE_COLUMN):
         values = frame[column.name]
         if column.dtype == "timestamp":
@@ -215,8 +215,6 @@ def test_rows_past_midnight_come_in_order_through_many_blocks(suffix, tmp_path, 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_memory_holds_days_and_not_the_whole_selection(suffix, tmp_path, monkeypatch):
-    from dmspflow.lake.reading import Query
-
     for day in range(1, 25):
         put(tmp_path, "ssm", np.arange(20_000), day=date(2012, 7, day), db_x_nt=np.zeros(20_000))
     pieces, held, before = Query.pieces, [], pa.total_allocated_bytes()

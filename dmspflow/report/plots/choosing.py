@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from dmspflow.errors import DmspflowError, UsageError
 from dmspflow.formats.arrays import values_of
-from dmspflow.formats.clock import MINUTE_US, microminutes
+from dmspflow.formats.clock import MINUTE_US, microseconds
 from dmspflow.lake.reading import Query
 from dmspflow.lake.stores import Store
 from dmspflow.products import PRODUCTS, TABLES
@@ -135,11 +135,11 @@ def _panels(kind: str, views: Sequence[View], satellites_of: Callable[[str], lis
 def _span(lake: Store, views: Sequence[View], selection: Selection) -> tuple[int, int]:
     """An end that was not given is that of the data, to the minute."""
     if selection.start and selection.end:
-        return microminutes(selection.start), microminutes(selection.end)
+        return microseconds(selection.start), microseconds(selection.end)
     tables = {view.table for view in views}
     pieces = (piece for name in tables for piece in Query(lake, TABLES[name], selection, ("time",)).pieces())
     minutes = [int(time) // MINUTE_US for piece in pieces for time in values_of(piece, "time")[[0, -1]]]
     return (
-        microminutes(selection.start) if selection.start else min(minutes) * MINUTE_US,
-        microminutes(selection.end) if selection.end else (max(minutes) + 1) * MINUTE_US,
+        microseconds(selection.start) if selection.start else min(minutes) * MINUTE_US,
+        microseconds(selection.end) if selection.end else (max(minutes) + 1) * MINUTE_US,
     )

@@ -64,7 +64,7 @@ def _draw_world_maps(figure: Figure, subject: Subject, table: str, titles: Mappi
         cells = world_cells(latitude[placed], longitude[placed], cell_deg)
         for name, mean in means.items():
             mean.add(cells, rows.values[name][placed])
-    pixels = world_cells(*np.meshgrid(np.arange(-89.9, 90, 0.2), np.arange(-179.9, 180, 0.2), indexing="ij"), cell_deg)
+    pixels = world_cells(np.arange(-89.9, 90, 0.2)[:, None], np.arange(-179.9, 180, 0.2), cell_deg)
     grid = figure.subplots(-(-len(titles) // 2), min(2, len(titles)), squeeze=False)
     for axes, (name, title) in zip(grid.flat, titles.items(), strict=True):
         axes.set_title(title)
@@ -125,16 +125,16 @@ def draw_aurora(figure: Figure, subject: Subject) -> None:
 
 
 def _draw_dial(axes: Axes, side: str) -> None:
-    reach, faint = _POLAR_REACH_DEG, {"color": "#555555", "linewidth": 0.5}
+    reach = _POLAR_REACH_DEG
     axes.set(xlim=(-reach - 7, reach + 7), ylim=(-reach - 5, reach + 5), title=side.capitalize())
     axes.set_axis_off()
     for radius in range(10, reach + 1, 10):
-        axes.add_patch(Circle((0, 0), radius, fill=False, **faint))
+        axes.add_patch(Circle((0, 0), radius, fill=False, color="#555555", linewidth=0.5))
         label = f"{_HEMISPHERES[side] * (90 - radius)}°".replace("-", "−")
         axes.text(radius * 0.71, radius * 0.71, label, size=8)
     for hour in range(0, 24, 6):
         x, y = _dial(np.array([90, 90 - reach, 87 - reach]), np.array(hour))
-        axes.plot(x[:2], y[:2], **faint)
+        axes.plot(x[:2], y[:2], color="#555555", linewidth=0.5)
         axes.text(x[2], y[2], f"{hour:02d}" + " MLT" * (hour % 12 == 0), ha="center", va="center")
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import UTC
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, num2date
 
@@ -37,7 +38,7 @@ def label_time_axis(axes: Axes, subject: Subject, tables: Sequence[str]) -> None
     ]
     axes.set_xticks([tick - subject.start_us for tick in ticks], [label.replace("-", "−") for label in labels])
     axes.set_xlim(0, subject.end_us - subject.start_us)
-    drop = axes.xaxis.get_tick_padding() + axes.xaxis.majorTicks[0].get_pad()
+    drop = axes.xaxis.get_tick_padding() + rcParams["xtick.major.pad"]
     heading = "\n".join(["UT", *(title for title, _ in _ROWS.values())])
     axes.annotate(heading, (0, 0), (-38, -drop), "axes fraction", "offset points", ha="right", va="top")
 

@@ -3,8 +3,8 @@
 import re
 from typing import Any
 
-from matplotlib import cycler
 from matplotlib.axes import Axes
+from matplotlib.rcsetup import cycler
 
 from dmspflow.products import TABLES
 

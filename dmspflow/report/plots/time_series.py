@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -57,7 +58,7 @@ class _LinePanel:
                 continue
             colour = colormaps["turbo"]((index + 0.5) / len(self.columns)) if many else f"C{index}"
             # The first is on top, unless it is a total that would hide its main part.
-            style = {"color": colour, "zorder": 3 - index / 100, "linewidth": 0.7}
+            style: dict[str, Any] = {"color": colour, "zorder": 3 - index / 100, "linewidth": 0.7}
             if panel.columns[name] == "total":
                 style = {"color": "#999999", "zorder": 2, "linewidth": 2}
             axes.plot(time, values, label=panel.columns[name], **style)

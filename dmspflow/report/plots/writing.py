@@ -82,6 +82,6 @@ def _add_captions(figure: Figure, subject: Subject, title: str) -> None:
     heading = f"{name}, {title}: {_interval(subject.start_us, subject.end_us)}"
     figure.text(0.5, 1 - 0.1 / height, heading, ha="center", va="top", size=12)
     # A calibration's name is the user's text, and no formula.
-    caution = {"color": ALERT, "weight": "bold", "parse_math": False}
+    caution: dict[str, Any] = {"color": ALERT, "weight": "bold", "parse_math": False}
     figure.text(0.5, 1 - 2 * _LINE_IN / height, "\n".join(cautions), ha="center", va="top", **caution)
     figure.text(0.006, 0.05 / height, "\n".join(footer), va="bottom", size=7, color="#555555")
