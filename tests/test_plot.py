@@ -117,7 +117,7 @@ def test_a_gap_stays_a_gap_and_no_counts_is_no_gap(tmp_path):
     time = panel(figure, "Energy flux").lines[0].get_xdata() / SECOND_US
     (gap,) = np.flatnonzero(np.isnan(time))
     assert (time[gap - 1], time[gap + 1]) == (99, 200)
-    assert ticks_of(figure)["00:02:30"] == ["–"] * 4
+    assert ticks_of(figure)["00:02"] == ["–"] * 4
 
 
 def test_clock_jitter_is_no_gap():

@@ -6,7 +6,7 @@ from datetime import UTC
 import numpy as np
 from matplotlib import rcParams
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, num2date
+from matplotlib.dates import MINUTELY, AutoDateLocator, num2date
 
 from dmspflow.formats.arrays import values_of
 from dmspflow.formats.clock import DAY_US, MINUTE_US, SECOND_US, microseconds, moment
@@ -73,6 +73,7 @@ def _nearest(subject: Subject, table: str, time_us: int) -> dict[str, float]:
 
 def _ticks(start_us: int, end_us: int) -> list[int]:
     locator = AutoDateLocator(UTC, minticks=4, maxticks=12, interval_multiples=True)
+    locator.intervald[MINUTELY] = [1, 2, 5, 10, 15, 30]
     if end_us - start_us <= 12 * SECOND_US:
         return list(range(-(-start_us // SECOND_US) * SECOND_US, end_us + 1, SECOND_US)) or [start_us]
     found = [microseconds(num2date(day)) for day in locator.tick_values(moment(start_us), moment(end_us))]
