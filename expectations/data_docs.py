@@ -12,7 +12,9 @@ from dmspflow.expectations.validation import as_expectation, figures, quiet_cont
 from dmspflow.judging import Observation
 
 # Its pages load scripts and styles from several hosts. They are taken out, and the browser told to fetch none.
-_OUTSIDE = re.compile(r"<script\b.*?</script>|<(?:link|img)\b[^>]*(?:https?:)?//[^>]*>|@import[^;]*;", re.DOTALL)
+_OUTSIDE = re.compile(
+    r"<script\b.*?</script>|<(?:link|img)\b[^>]*(?:https?:)?//[^>]*>|@import[^;]*;|url\([^)]*//[^)]*\)", re.DOTALL
+)
 _HEAD = """<head><meta http-equiv="Content-Security-Policy"
 content="default-src 'none'; style-src 'self' file: 'unsafe-inline'; img-src 'self' file: data:">
 <style>body{font:14px system-ui,sans-serif;margin:20px}td,th{padding:4px 10px;text-align:left;vertical-align:top}

@@ -81,7 +81,9 @@ class Refusing(BaseHTTPRequestHandler):
         self.send_response(403)
         self.send_header("Content-Length", str(len(body)))
         self.end_headers()
-        self.wfile.write(body)
+        self.wfile.write(body * (self.command == "GET"))
+
+    do_HEAD = do_GET
 
     def log_message(self, *_):
         pass

@@ -14,6 +14,8 @@ from dmspflow.lake.stores import Store
 # A holder on another machine is taken for dead once its lease runs out.
 LEASE_S = 90
 _POLL_S = 0.05
+# Locks that this process gave up when its storage was failing, so that it could not say so there.
+_abandoned: set[str] = set()
 
 
 class Lock:
@@ -41,7 +43,7 @@ class Lock:
             time.sleep(_POLL_S)
 
     def release(self, finished: bool) -> None:
-        if time.time() > self._expires and not self._is_held():
+        if (not finished or time.time() > self._expires) and not self._is_held():
             return
         if finished:
             self.lake.delete(self.path)
@@ -73,11 +75,12 @@ def locked(lake: Store, granule: Granule) -> Iterator[Lock]:
     lock.acquire()
     try:
         yield lock
+        lock.release(finished=lock.written or not lock.inherited)
     except BaseException:
         with suppress(StorageError):
             lock.release(finished=not (lock.written or lock.inherited))
+        _abandoned.add(lock.token)
         raise
-    lock.release(finished=lock.written or not lock.inherited)
 
 
 def unfinished_granules(lake: Store) -> list[Granule]:
@@ -93,4 +96,4 @@ def unfinished_granules(lake: Store) -> list[Granule]:
 
 def _is_stale(holder: bytes) -> bool:
     token, _, expires = holder.decode(errors="replace").partition(" ")
-    return not expires.isdecimal() or int(expires) < time.time() or has_died(token)
+    return not expires.isdecimal() or int(expires) < time.time() or token in _abandoned or has_died(token)

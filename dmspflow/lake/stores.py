@@ -177,7 +177,7 @@ class S3Store:
 
     def get(self, path: str) -> bytes | None:
         with suppress(FileNotFoundError), s3.explained("read", self._at(path)):
-            return self.filesystem.cat_file(self._at(path))
+            return self.filesystem.cat_file(self._at(path), max_concurrency=1)
         return None
 
     def exists(self, path: str) -> bool:

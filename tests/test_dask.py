@@ -1,0 +1,67 @@
+"""A scheduler and two workers on loopback, with the lake on S3."""
+
+import json
+import os
+import subprocess
+import sys
+from contextlib import ExitStack
+
+import psutil
+import pytest
+
+from dmspflow.lake.stores import open_store
+from tests.support import (
+    COMMAND,
+    cli,
+    cli_process,
+    free_port,
+    ingest,
+    is_listening,
+    parquet_objects,
+    simulated,
+    wait_until,
+    write,
+)
+
+
+@pytest.fixture
+def cluster(bucket, prefect_api, tmp_path):
+    """The scheduler's address, and the workers' processes."""
+    port = free_port()
+    address = f"tcp://127.0.0.1:{port}"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with ExitStack() as stack:
+
+        def start(name, *arguments):
+            (home := tmp_path / name).mkdir()
+            environment = os.environ | {"TMPDIR": str(home), "PREFECT_API_URL": prefect_api}
+            command = [sys.executable, "-m", "dask", *arguments, *local]
+            process = stack.enter_context(psutil.Popen(command, cwd=home, env=environment, stderr=subprocess.DEVNULL))
+            stack.callback(lambda: process.poll() is None and process.kill())
+            return process
+
+        start("scheduler", "scheduler", "--port", str(port))
+        workers = [start(name, "worker", address, "--nthreads", "1", "--no-nanny") for name in ("first", "second")]
+        wait_until(lambda: is_listening(port), "the scheduler")
+        yield address, workers
+
+
+def test_cluster_gives_a_local_runs_result_though_a_worker_is_killed(cluster, bucket, prefect_api, tmp_path):
+    address, workers = cluster
+    for day in range(1, 13):
+        write(tmp_path / "in", *simulated(day=day, minutes=2))
+    write(tmp_path / "in", "m1609001.dat", b"")
+    ingest(tmp_path / "in", lake=tmp_path / "local")
+
+    command = [*COMMAND, "ingest", str(tmp_path / "in"), "--lake", bucket, "--dask", address, "--json"]
+    with subprocess.Popen(command, env=os.environ | {"PREFECT_API_URL": prefect_api}, stdout=subprocess.PIPE) as run:
+        wait_until(lambda: open_store(bucket).walk("_receipts") or run.poll() is not None, "the first receipt")
+        busy = wait_until(lambda: [worker for worker in workers if worker.children()], "a worker to be in a batch")
+        busy[0].kill()
+        summary = json.loads(run.stdout.read())
+    assert (run.returncode, summary["published"] + summary["skipped"], summary["quarantined"]) == (3, 12, 1)
+    assert parquet_objects(bucket) == parquet_objects(tmp_path / "local")
+
+    arguments = ("--lake", bucket, "--dask", address, "--force", "--end", "2009-07-02", "--json")
+    assert cli_process("reprocess", *arguments, PREFECT_API_URL=prefect_api).json["published"] == 2
+    assert cli("verify", "--lake", bucket).status == 0
