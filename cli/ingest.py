@@ -50,9 +50,10 @@ def ingest(
         with ingestion.plan_ingest(sources, order, workers, on_cluster=bool(dask)) as run:
 
             def as_flow() -> Any:
-                from dmspflow.flows.ingest import head_start, ingest
+                from dmspflow.flows import handover
+                from dmspflow.flows.ingest import ingest
 
-                head_start.set(run)
+                handover.started_run.set(run)
                 return ingest(
                     [printable(source) for source in sources],
                     printable(order.lake),

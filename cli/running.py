@@ -8,6 +8,7 @@ from typing import Any
 from dmspflow.cli.output import progress_bar
 from dmspflow.errors import Incomplete, UsageError
 from dmspflow.expectations.judge import judge
+from dmspflow.flows import handover
 from dmspflow.flows.server import prefect_server
 from dmspflow.runtime import Runtime
 
@@ -27,9 +28,7 @@ def run_flow(call: Callable[[], Any], has_checks: bool = True) -> dict[str, Any]
     with progress_bar() as progress:
         progress("Starting Prefect", 0, 0)
         with prefect_server(meanwhile=lambda: has_checks and judge("rows", [])):
-            from dmspflow.flows.runtime import progress_display
-
-            progress_display.set(progress)
+            handover.progress.set(progress)
             try:
                 return call()
             except Incomplete as error:

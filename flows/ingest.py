@@ -1,20 +1,17 @@
 """The ingestion flow."""
 
-from contextvars import ContextVar
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from prefect import flow
 
+from dmspflow.flows import handover
 from dmspflow.flows.ending import conclude
 from dmspflow.flows.runtime import flow_runtime
 from dmspflow.pipeline import ingestion
 from dmspflow.pipeline.jobs import Order
 from dmspflow.selection import Selection
 from dmspflow.settings import decoder_settings
-
-# The command line plans the run and starts its workers first, so that they work while Prefect starts.
-head_start: ContextVar[ingestion.Run | None] = ContextVar("head_start", default=None)
 
 
 @flow(name="ingest", persist_result=False)
@@ -37,7 +34,7 @@ def ingest(
     if lookback_days is not None:
         start = (datetime.now(UTC).date() - timedelta(lookback_days)).isoformat()
     with flow_runtime(workers, dask) as runtime:
-        if run := head_start.get():
+        if run := handover.started_run.get():
             return conclude("ingest", ingestion.finish_ingest(run, sources, runtime))
         order = Order(
             lake, Selection.parse(products, satellites, start, end), decoder_settings(trust, aliases), keep_raw

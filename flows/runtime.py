@@ -1,23 +1,20 @@
 """The runtime of a flow."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from contextvars import ContextVar
 from dataclasses import replace
 
 from dmspflow.expectations.judge import judge
+from dmspflow.flows import handover
 from dmspflow.runtime import Runtime
 from dmspflow.tasks.stages import as_task
-
-# A flow's parameters must be plain data, so a caller in the same process hands this over beside them.
-progress_display: ContextVar[Callable[[str, int, int], None] | None] = ContextVar("progress", default=None)
 
 
 @contextmanager
 def flow_runtime(workers: int | None = None, dask: str | None = None) -> Iterator[Runtime]:
     """Stages become tasks of the running flow."""
     runtime = Runtime(judge, as_task, workers)
-    if display := progress_display.get():
+    if display := handover.progress.get():
         runtime = replace(runtime, progress=display)
     with ExitStack() as stack:
         if dask:

@@ -32,7 +32,7 @@ class DaskCluster:
                 return
             finished = next(as_completed(running))
             running = [future for future in running if future is not finished]
-            yield finished.result().unquote()
+            yield finished.result().content
 
 
 @contextmanager

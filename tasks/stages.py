@@ -8,12 +8,18 @@ from typing import Any, cast
 from prefect import Task, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State, TaskRun
-from prefect.utilities.annotations import quote
 
 from dmspflow.errors import TransientError
 from dmspflow.runtime import Function
 
 _RETRY_DELAYS_S = [5.0, 30.0]
+
+
+class _Closed:
+    """Prefect and Dask walk through every item of a collection or a dataclass, but not into this."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
 
 
 def _is_transient(_: Task, __: TaskRun, state: State) -> bool:
@@ -24,7 +30,7 @@ def _run_stage(call: Callable[[], Any]) -> Any:
     started = time.monotonic()
     result = call()
     get_run_logger().info("Finished in %.1f s", time.monotonic() - started)
-    return quote(result)
+    return _Closed(result)
 
 
 @cache
@@ -41,9 +47,7 @@ def stage_task(name: str) -> Any:
 
 
 def as_task(function: Function, /) -> Function:
-    """Arguments and results are passed closed, or Prefect would walk through every item of them."""
-
     def run(*args: Any, **kwargs: Any) -> Any:
-        return stage_task(function.__name__)(partial(function, *args, **kwargs)).unquote()
+        return stage_task(function.__name__)(partial(function, *args, **kwargs)).content
 
     return cast(Function, run)

@@ -56,6 +56,7 @@ def test_cluster_gives_a_local_runs_result_though_a_worker_is_killed(cluster, bu
     command = [*COMMAND, "ingest", str(tmp_path / "in"), "--lake", bucket, "--dask", address, "--json"]
     with subprocess.Popen(command, env=os.environ | {"PREFECT_API_URL": prefect_api}, stdout=subprocess.PIPE) as run:
         wait_until(lambda: open_store(bucket).walk("_receipts") or run.poll() is not None, "the first receipt")
+        assert run.poll() is None
         busy = wait_until(lambda: [worker for worker in workers if worker.children()], "a worker to be in a batch")
         busy[0].kill()
         summary = json.loads(run.stdout.read())
