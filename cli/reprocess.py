@@ -49,7 +49,7 @@ def reprocess(
         decoder_settings(trust and trust.value, aliases),
         force,
         retry_quarantine,
-        str(calibration.resolve()) if calibration else None,
+        calibration and str(calibration.resolve() if calibration.exists() else calibration),
         rpa.value if rpa else None,
     )
 

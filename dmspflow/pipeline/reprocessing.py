@@ -19,6 +19,7 @@ from dmspflow.lake.stores import Store
 from dmspflow.pipeline.ingestion import Run
 from dmspflow.pipeline.jobs import Job, Order
 from dmspflow.pipeline.loading import as_offer
+from dmspflow.pipeline.remaking import remake_all
 from dmspflow.pipeline.staleness import Plan, plan_campaign
 from dmspflow.pipeline.summary import Tally
 from dmspflow.products import check_products
@@ -31,7 +32,7 @@ def dry_run(lake_url: str, request: Request, name: str | None) -> dict[str, Any]
     lake = open_lake(lake_url)
     campaign = _choose_campaign(lake, request, name)
     plan = plan_campaign(load_catalog(lake), campaign.request, campaign.name)
-    would = [{"granule": str(granule), "reason": reason} for granule, reason in plan.reasons.items()]
+    would = [{"granule": str(granule), "reason": reason} for granule, reason in (plan.rebuilds | plan.remakes).items()]
     would += [{"file": record.location, "reason": f"in quarantine ({record.cause})"} for record in plan.retries]
     nothing = Tally(lake.url, campaign.request.selection, skipped=plan.current).summary()
     return nothing | {"dry_run": True, "would_rebuild": len(would), "plan": would}
@@ -50,12 +51,13 @@ def reprocess(lake_url: str, request: Request, name: str | None, runtime: Runtim
     with Run(order, runtime.workers, bool(runtime.cluster), request.retry_quarantine) as run:
         plan = runtime.stage(plan_campaign)(run.catalog, request, campaign.name)
         run.tally.skipped |= plan.current
-        if not (plan.reasons or plan.retries or campaigns.load_campaign(lake, campaign.name)):
+        if not (plan.rebuilds or plan.remakes or plan.retries or campaigns.load_campaign(lake, campaign.name)):
             return run.tally.summary() | {"campaign": None, "differences": {}}
         campaigns.save_campaign(lake, replace(campaign, state="unfinished"))
         history.keep_quarantine(lake, campaign.name, plan.retries)
         run.add(_rebuild_jobs(plan, run.catalog))
         run.add_offers({record.copy_path: _from_quarantine(lake, record) for record in plan.retries}.values())
+        remake_all(plan, request, run, runtime)
         summary = run.finish(runtime)
 
     campaign = runtime.stage(campaigns.with_differences)(lake, replace(campaign, quarantined=summary["quarantined"]))
@@ -84,7 +86,7 @@ def _choose_campaign(lake: Store, request: Request, name: str | None) -> Campaig
 def _rebuild_jobs(plan: Plan, catalog: Catalog) -> list[Job]:
     """Granules made from the very same sources share a job, which then decodes those once."""
     groups: dict[frozenset[str], list[Granule]] = defaultdict(list)
-    for granule in plan.reasons:
+    for granule in plan.rebuilds:
         groups[frozenset(source.sha256 for source in catalog.entries[granule].sources)].append(granule)
     return [Job(rebuild=tuple(granules)) for granules in groups.values()]
 
