@@ -15,6 +15,9 @@ import dmspflow
 from dmspflow.decoding import decode_bytes
 from dmspflow.errors import Undecodable
 from dmspflow.formats.arrays import values_of
+from dmspflow.formats.compression import unpack
+from dmspflow.formats.contract import SNIFF_BYTES
+from dmspflow.formats.findings import Notes
 from dmspflow.formats.provenance import PROVENANCE_NAME, Provenance, dump_provenance
 from dmspflow.formats.ssies import DM, EXPERIMENTS, RPA
 from dmspflow.pipeline.measuring import measure_granule
@@ -25,7 +28,7 @@ from dmspflow.simulate.ionosphere import plasma
 from dmspflow.simulate.span import Span
 from dmspflow.simulate.ssj import ssj_file
 from dmspflow.simulate.ssm import ssm_file
-from tests.support import failed_checks, ingest, receipts, write
+from tests.support import failed_checks, ingest, receipts, sample, write
 
 MINUTES = 12
 SPAN = Span("F10", date(1992, 12, 31), MINUTES)
@@ -261,22 +264,45 @@ def test_expectation_fails(check, experiment, header, sets):
     assert judged(content) - {"coverage", "null_share"} == {check}
 
 
+def write_phase2_days(folder, span):
+    files = dict(file_of(experiment.name, span) for experiment in EXPERIMENTS)
+    for name, content in files.items():
+        write(folder, name, content)
+    described = {name: Provenance(hashlib.sha256(content).hexdigest(), "phase2", 1) for name, content in files.items()}
+    write(folder, PROVENANCE_NAME, dump_provenance(described))
+
+
 def test_ingest_keeps_phase2_apart_from_the_archive(tmp_path):
-    lake, described = str(tmp_path / "lake"), {}
+    lake = str(tmp_path / "lake")
     for kind in MINUTE_BYTES:
         write(tmp_path / "archive", *file_of(kind))
-    for experiment in EXPERIMENTS:
-        name, content = file_of(experiment.name, Span("F10", SPAN.day, minutes=2))
-        write(tmp_path / "days", name, content)
-        described[name] = Provenance(hashlib.sha256(content).hexdigest(), "phase2", 1)
-    write(tmp_path / "days", PROVENANCE_NAME, dump_provenance(described))
-    assert [ingest(tmp_path / folder, lake=lake)["published"] for folder in ("archive", "days")] == [6, 5]
-    assert len(receipts(lake)) == 11
-    assert [len(dmspflow.read(lake, table)) for table in ("ssies_dm", "phase2_dm", "phase2_rpa_minutes")] == [
-        720,
-        120,
-        2,
-    ]
+    write_phase2_days(tmp_path / "days", Span("F10", date(1993, 1, 1), minutes=2))
+    assert ingest(tmp_path / "archive", tmp_path / "days", lake=lake)["published"] == 11
+    counts = [len(dmspflow.read(lake, table)) for table in ("ssies_dm", "phase2_dm", "phase2_rpa_minutes")]
+    assert counts == [720, 120, 2]
+
+
+@pytest.mark.xfail(strict=True, reason="a source replaces its namesake, whatever their provenance")
+def test_phase2_file_does_not_replace_its_archive_namesake(tmp_path):
+    lake = str(tmp_path / "lake")
+    ingest(write(tmp_path / "archive", *file_of("dm")), lake=lake)
+    write_phase2_days(tmp_path / "days", Span("F10", SPAN.day, minutes=2))
+    ingest(tmp_path / "days", lake=lake)
+    assert {"ssies_dm/F10/1992-12-31", "phase2_dm/F10/1992-12-31"} <= receipts(lake).keys()
+
+
+@every_experiment
+def test_tape_image_is_no_day_file(experiment):
+    record = file_of(experiment.name)[1][: experiment.tape_record_bytes].ljust(experiment.tape_record_bytes, b"\0")
+    length = len(record).to_bytes(4, "little")
+    assert experiment.sniff(record)
+    assert not any(other.sniff(length + record + length) for other in EXPERIMENTS)
+
+
+def test_real_netcdf_files_are_not_claimed():
+    starts = [unpack(path.read_bytes(), Notes())[:SNIFF_BYTES] for path in sample("guvi").iterdir()]
+    assert starts
+    assert not any(experiment.sniff(bytes(start)) for experiment in EXPERIMENTS for start in starts)
 
 
 def test_partial_files_merge_into_the_whole(tmp_path):

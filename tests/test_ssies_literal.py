@@ -144,7 +144,7 @@ def test_unknown_spacecraft_takes_the_name():
     content = dm(dm_set(), spacecraft=b"W\xe9543")
     decoded = decode_bytes("F13DM09JUL18.DAT", content)
     assert (decoded.satellite, [finding.code for finding in decoded.findings]) == ("F13", ["unknown_spacecraft"])
-    with pytest.raises(Undecodable, match="spacecraft ID"):
+    with pytest.raises(Undecodable, match="neither its name nor its content"):
         decode_bytes("renamed", content)
 
 

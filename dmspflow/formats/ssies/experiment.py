@@ -41,7 +41,7 @@ class Sets:
     minute: np.ndarray
     """Each set's row of `minutes`."""
     minutes: Values
-    flight: int
+    satellite: str
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ class Experiment:
         date_pattern = rf"(?P<year>\d\d)(?P<month>{'|'.join(_MONTHS)})(?P<day>\d\d)"
         pattern = re.compile(rf"f(?P<flight>\d\d){self.name_code}{date_pattern}(?!\d)(\.dat)?")
         products = (self.archive, self.phase2)
-        return Format(self.table.name, self.title, products, pattern, _claim, self.framing.sniff, self.decode)
+        return Format(self.table.name, self.title, products, pattern, _claim, self.sniff, self.decode)
 
     def file_name(self, satellite: str, day: date) -> str:
         """Such as `f08dm88jan05.dat`."""
@@ -125,6 +125,14 @@ class Experiment:
             slots[name][minute, slot] = stored
         return records[records["set_count"] > 0].tobytes()
 
+    def sniff(self, start: bytes) -> bool:
+        """A date and two letters do turn up in other binaries, so a minute must also name a DMSP satellite."""
+        # A Phase II tape image opens with a record's length. Its minutes must not pass for the archive's own.
+        if int.from_bytes(start[:4], "little") == self.tape_record_bytes:
+            return False
+        named = replace(self.framing, is_whole=lambda records: self._is_whole(records) & (flights_of(records) > 0))
+        return named.sniff(start)
+
     def decode(self, source: Source, notes: Notes) -> list[Part]:
         found = self.framing.read(source.data, notes)
         first_id = repr(found.records["spacecraft_id"][0].decode("latin-1"))
@@ -138,7 +146,7 @@ class Experiment:
         only_timed = np.flatnonzero(all_zero_in(words, values))
         for column in values.values():
             column[only_timed] = np.nan
-        columns = self.read(Sets(words, values, time, minute, minutes, int(satellite[1:])))
+        columns = self.read(Sets(words, values, time, minute, minutes, satellite))
         located = ORBIT.locate(minutes, time)
         incomplete = np.any([np.isnan(columns[name]) for name in self.table.measurements], axis=0)
         located["flags"] |= NO_MEASUREMENT.where(incomplete) | DOUBTFUL_TIME.where(words["second"] == 60)

@@ -7,6 +7,7 @@ from dmspflow.formats.layout import Field, Layout, Spare
 from dmspflow.formats.ssies.experiment import Experiment, Sets
 from dmspflow.formats.ssies.words import SECOND, Arrays, Logarithmic, blank_zero_fill, word, write_words
 from dmspflow.formats.tables import Column, TableSpec
+from dmspflow.satellites import satellite_name
 
 FIRST_SSIES2_FLIGHT = 11
 SSIES_BAND_EDGES_HZ = (12, 26, 56, 120, 260, 560, 1200, 2600, 5600, 12_000)
@@ -43,7 +44,7 @@ TABLE = TableSpec(
 
 
 def _read(sets: Sets) -> Arrays:
-    if sets.flight >= FIRST_SSIES2_FLIGHT:
+    if sets.satellite >= satellite_name(FIRST_SSIES2_FLIGHT):
         absent = _FILTERS[len(SSIES2_BAND_EDGES_HZ) - 1 :]
         blank_zero_fill(sets.values, sets.words, *((field.name,) for field in absent))
     return sets.values
