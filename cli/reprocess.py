@@ -49,7 +49,7 @@ def reprocess(
         decoder_settings(trust and trust.value, aliases),
         force,
         retry_quarantine,
-        calibration and str(calibration.resolve() if calibration.exists() else calibration),
+        str(calibration.resolve() if calibration.exists() else calibration) if calibration else None,
         rpa.value if rpa else None,
     )
 
