@@ -10,6 +10,12 @@ demo: .venv/installed
 test: lint
 	$(BIN)/python -m pytest -n 2 --dist loadfile
 
+benchmark: .venv/installed-for-tests .venv/peers
+	$(BIN)/python -m benchmarks $(ONLY)
+
+.venv/peers: benchmarks/requirements.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --upgrade --no-deps --ignore-requires-python --target $@ -r $<
+
 # mypy cannot follow package-dir, so it reads the package as linked together here.
 lint: .venv/installed-for-tests
 	$(BIN)/ruff check .
