@@ -50,7 +50,8 @@ def _figures(folder: Path) -> Iterator[Figure]:
     )
     measured = f"{further * 1000:.0f} ms; {further / floor:.2f} times the floor"
     yield Figure("CPU per further SSJ day in `ingest`", measured, "250 ms; 1.5 times", f"floor: {floor * 1000:.0f} ms")
-    beside = f"{alone.seconds:.1f} s against {many.seconds:.1f} s; one worker keeps {alone.cpu_seconds / alone.seconds:.2f} cores busy"
+    busy = f"with one, {alone.cpu_seconds / alone.seconds:.2f} cores are busy"
+    beside = f"{many.seconds:.1f} s against {alone.seconds:.1f} s; {busy}"
     yield Figure("Two workers against one, 200 days", f"{alone.seconds / many.seconds:.2f} times", "1.7 times", beside)
     beside = f"{many.seconds:.1f} s against {few.seconds:.1f} s"
     yield Figure("200 days against 20: time", f"{many.seconds / few.seconds:.1f} times", "at most 10.5 times", beside)

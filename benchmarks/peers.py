@@ -19,9 +19,7 @@ for name in sys.argv[1:]:
     {decode}
     print("seconds", time.process_time() - started)
 """
-_PYDMSP = _PROGRAM.format(
-    prepare="import pydmsp", decode="pydmsp.unzip(name); pydmsp.make_transform_dataset(name.removesuffix('.gz'))"
-)
+_PYDMSP = _PROGRAM.format(prepare="import pydmsp", decode="pydmsp.make_transform_dataset(name)")
 _DMSP_SSM = _PROGRAM.format(prepare="from dmsp_ssm import Reader", decode="Reader().parse(name).records")
 
 

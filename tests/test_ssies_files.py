@@ -282,7 +282,6 @@ def test_ingest_keeps_phase2_apart_from_the_archive(tmp_path):
     assert counts == [720, 120, 2]
 
 
-@pytest.mark.xfail(strict=True, reason="a source replaces its namesake, whatever their provenance")
 def test_phase2_file_does_not_replace_its_archive_namesake(tmp_path):
     lake = str(tmp_path / "lake")
     ingest(write(tmp_path / "archive", *file_of("dm")), lake=lake)

@@ -33,5 +33,5 @@ def clear_settled(lake: Store, catalog: Catalog) -> bool:
 
 def _settles(record: QuarantineRecord, entry: Entry, source: SourceEntry) -> bool:
     if source.sha256 != record.sha256:
-        return source.ingested_at > record.written_at
+        return source.is_namesake(record) and source.ingested_at > record.written_at
     return record.granule in (None, entry.granule) and entry.written_at > record.written_at

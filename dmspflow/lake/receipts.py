@@ -34,6 +34,10 @@ class SourceEntry:
     settings: dict[str, str] = field(default_factory=dict)
     provenance: Provenance | None = None
 
+    def is_namesake(self, other: "SourceEntry | QuarantineRecord") -> bool:
+        """Phase II's day files bear the archive's names, but are never versions of the archive's files."""
+        return self.name == other.name and (self.provenance is None) == (other.provenance is None)
+
 
 @dataclass(frozen=True, kw_only=True)
 class SourceRecord(SourceEntry):

@@ -95,7 +95,7 @@ class _Preparation:
         arriving = [source for source in (*self.newcomers, *moved) if str(granule) in source.record.granules]
         staying = [source for source in (former.sources if former else ()) if not self._is_replaced(source, arriving)]
         if not is_rebuild and _holds_exactly(former, [*staying, *(source.record for source in arriving)]):
-            self.result.up_to_date += [granule] if former else []
+            self.result.up_to_date += [granule] if arriving else []
             return
         try:
             held = [self._load_held(source, granule) for source in staying]
@@ -115,12 +115,9 @@ class _Preparation:
         self.result.candidates.append(self._with_copies(candidate, arriving, is_rebuild))
 
     def _is_replaced(self, former: SourceRecord, arriving: list[Loaded]) -> bool:
-        """By a file of the same name, unless that is a damaged copy from another place."""
-        return any(
-            new.name == former.name
-            and (new.sha256 == former.sha256 or new.location == former.location or not new.measures["unreadable_bytes"])
-            for new in (source.record for source in self.newcomers)
-        ) or any((former.name, former.sha256) == (source.record.name, source.record.sha256) for source in arriving)
+        return any(_replaces(source.record, former) for source in self.newcomers) or any(
+            (source.record.name, source.record.sha256) == (former.name, former.sha256) for source in arriving
+        )
 
     def _load_held(self, source: SourceRecord, granule: Granule) -> Loaded:
         key = (source.name, source.sha256)
@@ -154,6 +151,13 @@ class _Preparation:
         return replace(
             candidate, newcomers=newcomers, change=replace(candidate.change, raw_copies=raw_copies, rewrite=rewrite)
         )
+
+
+def _replaces(new: SourceRecord, former: SourceRecord) -> bool:
+    """A file replaces its former self, unless it is a damaged copy from another place."""
+    if (new.name, new.sha256) == (former.name, former.sha256):
+        return True
+    return new.is_namesake(former) and (new.location == former.location or not new.measures["unreadable_bytes"])
 
 
 def _holds_exactly(receipt: Receipt | None, sources: list[SourceRecord]) -> bool:
