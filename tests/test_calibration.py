@@ -72,6 +72,7 @@ def test_laws_and_places():
         (edited("flight_values = false", "flight_values = true"), "at name: flight values need a name other"),
         (edited("flight_values = false", ""), "at flight_values: it is missing"),
         (edited("noise_a = ", "NOISE_A = 1\nnoise_a = "), "at defaults.rpa.noise_a: it is given twice"),
+        (edited('"nominal"', '"étalon"'), "at name: it must be one line of ASCII"),
         ("", "at name: it is missing"),
         ("a = " + "[" * 5000, "nests too deeply"),
     ],

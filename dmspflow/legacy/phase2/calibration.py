@@ -80,8 +80,9 @@ def parse_calibration(text: str, source: str) -> Calibration:
         # Word processors and web pages leave no-break spaces, and DOS editors an end-of-file mark.
         content = _convert(_tidy(tomllib.loads(text.replace("\xa0", " ").rstrip("\x1a"))), _File)
         name = content.name.strip()
-        if not name or not name.isprintable():
-            raise _Mistake("name", "it must be one line of text")
+        # A file does not say which code page it is in, so any other letter could reach the metadata garbled.
+        if not (name and name.isascii() and name.isprintable()):
+            raise _Mistake("name", "it must be one line of ASCII text, with no accents")
         if name.lower() == NOMINAL and content.flight_values:
             raise _Mistake("name", "flight values need a name other than 'nominal'")
         return Calibration(name, content.flight_values, _satellites(content), text)
