@@ -15,7 +15,7 @@ _UNITS = {
     "R": "1e10 m-2 s-1",
     "sfu": "1e-22 W m-2 Hz-1",
     "TECU": "1e16 m-2",
-    **dict.fromkeys(("bit set", "code", "as stated"), "1"),
+    **dict.fromkeys(("bit set", "code", "as stated", "as stored"), "1"),
 }
 _STANDARD = {
     "time": {"standard_name": "time"},
