@@ -2,13 +2,16 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 TYPED_TREE := .mypy_cache/tree
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint docs benchmark
 
 demo: .venv/installed
 	$(BIN)/dmspflow demo demo
 
 test: lint
 	$(BIN)/python -m pytest -n 2 --dist loadfile
+
+docs: .venv/installed
+	$(BIN)/python docs/generate.py
 
 benchmark: .venv/installed-for-tests .venv/peers
 	$(BIN)/python -m benchmarks $(ONLY)

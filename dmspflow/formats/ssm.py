@@ -5,17 +5,17 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from dmspflow.errors import Undecodable
 from dmspflow.formats import clock
 from dmspflow.formats.contract import Format, Part, Source
 from dmspflow.formats.findings import Notes
 from dmspflow.formats.flags import DOUBTFUL_TIME
-from dmspflow.formats.framing import Framing, Records
+from dmspflow.formats.flights import own_records
+from dmspflow.formats.framing import Framing
 from dmspflow.formats.layout import Field, Layout, Linear, Repeat, plain, slots_of
 from dmspflow.formats.names import claim_by_day_of_year
 from dmspflow.formats.rows import parts_of_day_file
 from dmspflow.formats.ssm_product import ORBIT, PERTURBATION, PERTURBATION_NAMES, PRODUCT, SSM, SSM_MINUTES, field_flags
-from dmspflow.satellites import FLIGHT_OF_SPACECRAFT_ID, FLIGHTS, satellite_name
+from dmspflow.satellites import FLIGHT_OF_SPACECRAFT_ID, FLIGHTS
 
 FILL = -1_000_000
 SLOTS = 60
@@ -57,28 +57,16 @@ def _is_whole(records: np.ndarray) -> np.ndarray:
 FRAMING = Framing("SSM", RECORD.dtype, _has_header, _is_whole)
 
 
-def _satellite(identifiers: np.ndarray, offsets: np.ndarray, source: Source, notes: Notes) -> tuple[str, np.ndarray]:
-    """The file's satellite, and which records do not name another."""
+def _flights(identifiers: np.ndarray) -> np.ndarray:
+    """0 where the word is neither a flight number nor a known spacecraft ID."""
     stored, index = np.unique(identifiers, return_inverse=True)
-    flights = np.array([FLIGHT_OF_SPACECRAFT_ID.get(word, word * (word in FLIGHTS)) for word in stored.tolist()])[index]
-    if not flights.any():
-        if source.claim.satellite is None:
-            raise Undecodable(f"neither its name nor its spacecraft ID, {stored[0]}, gives a satellite", "no_satellite")
-        notes.add("unknown_spacecraft", f"the spacecraft ID {stored[0]} is unknown: the name's satellite is taken")
-        return source.claim.satellite, flights == 0
-    flight = int(np.bincount(flights[flights > 0]).argmax())
-    own = (flights == flight) | (flights == 0)
-    for offset, other in zip(offsets[~own].tolist(), flights[~own].tolist(), strict=True):
-        message = f"the record at byte {offset} is of F{other:02d}, not F{flight:02d}, and was passed over"
-        notes.add("other_satellite", message, byte_offset=offset, unreadable_bytes=RECORD.dtype.itemsize)
-    return satellite_name(flight), own
+    return np.array([FLIGHT_OF_SPACECRAFT_ID.get(word, word * (word in FLIGHTS)) for word in stored.tolist()])[index]
 
 
 def decode(source: Source, notes: Notes) -> list[Part]:
     found = FRAMING.read(source.data, notes)
-    satellite, own = _satellite(found.records["spacecraft_id"], found.offsets, source, notes)
-    if not own.all():
-        found = Records(found.records[own], found.offsets[own])
+    identifiers = found.records["spacecraft_id"]
+    satellite, found = own_records(found, _flights(identifiers), str(identifiers[0]), source.claim, notes)
     records = found.records
     minutes = RECORD.decode(records)
     minutes["time"] = clock.midnight_us(minutes.pop("year"), minutes.pop("day")) + minutes.pop("ms_of_day") * 1000
