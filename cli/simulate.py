@@ -34,6 +34,7 @@ def simulate(
 ) -> None:
     """Write simulated agency tapes and archive files. None of it is flight data."""
     from dmspflow.simulate.archive import write_archive
+    from dmspflow.simulate.instrument import Instrument
     from dmspflow.simulate.span import Span
     from dmspflow.simulate.tapes import write_tapes, write_truth
 
@@ -43,7 +44,7 @@ def simulate(
         raise UsageError("a simulation must last from three minutes to a year, and start from 1960 to 2012")
     span = Span(parse_satellite(satellite), first.date(), minutes, first.hour * 60 + first.minute, seed)
     out = out.expanduser()
-    simulation = write_tapes(out / "tapes", span, faults)
+    simulation = write_tapes(out / "tapes", span, faults, Instrument(span.satellite, seed=seed).telemetry)
     write_truth(out / "truth.json", simulation)
     files = write_archive(out / "archive", min(minutes, 1440), seed) if archive else []
     summary = {
