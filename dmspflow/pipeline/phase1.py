@@ -1,5 +1,6 @@
 """Phase I, and the publishing of its database tapes."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -23,4 +24,5 @@ def run_phase1(request: Request, runtime: Runtime, lake: str | None = None) -> d
     shelf = Shelf(request.out)
     with shelf.locked():  # or another run could extend a tape between the reading of its provenance and of itself
         tapes = [str(shelf.folder / Path(path).name) for path in summary["databases"]]
-        return summary | ingest(tapes, Order(store_url(lake)), runtime)
+        # A tape is decoded whole, in about 0.6 GB, so only one is at a time.
+        return summary | ingest(tapes, Order(store_url(lake)), replace(runtime, workers=1))
