@@ -1,11 +1,13 @@
 """Writes the reference pages from the declarations in the code. Run it with `make docs`."""
 
+import inspect
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+from typer import Context
 from typer.main import get_command
 
 from dmspflow.cli.main import app
@@ -92,27 +94,21 @@ def _commands(group: Any, path: str) -> Iterator[tuple[str, Any]]:
             yield f"{path} {name}", command
 
 
-def _parameter_row(parameter: Any) -> Sequence[str]:
-    choices = "|".join(map(str, getattr(parameter.type, "choices", ())))
+def _parameter_row(command: Any, parameter: Any) -> Sequence[str]:
+    usage, meaning = parameter.get_help_record(Context(command))
     if parameter.param_type_name == "argument":
-        name = parameter.metavar or parameter.name.upper()
-    else:
-        value = "" if parameter.is_flag else " " + (choices or parameter.metavar or parameter.name.upper())
-        name = ", ".join(parameter.opts + parameter.secondary_opts) + value
-    default = parameter.default
-    notes = ["Required."] * parameter.required + [f"Or set `{parameter.envvar}`."] * bool(parameter.envvar)
-    notes += [f"Default: `{default}`."] * (default is not None and not isinstance(default, bool))
-    return f"`{name}`", " ".join(filter(None, [parameter.help, *notes]))
+        usage = usage.partition(" <")[0]
+    return f"`{usage}`", meaning.replace("  [", " [")
 
 
 def commands_page() -> Iterator[str]:
     root = get_command(app)
     commands = dict(_commands(root, "dmspflow"))
-    rows = {name: [_parameter_row(parameter) for parameter in command.params] for name, command in commands.items()}
+    rows = {name: [_parameter_row(command, parameter) for parameter in command.params] for name, command in commands.items()}
     every = [row for own in rows.values() for row in own]
     shared = [row for row in dict.fromkeys(every) if every.count(row) >= 3 and row[0].startswith("`--")]
     yield "# Commands"
-    yield root.help or ""
+    yield inspect.cleandoc(root.help or "")
     yield (
         "Commands that take `--direct` otherwise run as Prefect flows: on the server in `PREFECT_API_URL`, or else on "
         "one that is started for the run. With `--json`, a command that cannot run prints an object with `error`."
