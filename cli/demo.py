@@ -39,3 +39,4 @@ def demo(
 def _say_demo(summary: dict[str, Any]) -> None:
     say_chain(summary, faults_are_seeded=True)
     say(summary["notice"])
+    say(f"Report: {summary['report']}")

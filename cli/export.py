@@ -1,14 +1,10 @@
 from typing import Annotated, Any
 
-from typer import Argument, Option, Typer
+from typer import Argument, Option
 
 from dmspflow.cli import options
 from dmspflow.cli.output import finish, progress_bar, say
 from dmspflow.errors import UsageError
-
-
-def register(app: Typer) -> None:
-    app.command()(export)
 
 
 def export(

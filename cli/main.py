@@ -22,7 +22,9 @@ from dmspflow.cli import (
     report,
     reprocess,
     serve,
+    simulate,
     status,
+    tape,
     verify,
 )
 from dmspflow.cli.output import EXIT_FAILED, EXIT_USAGE, print_json, say
@@ -38,19 +40,13 @@ app = typer.Typer(
 )
 
 for command in (
-    demo.demo,
-    ingest.ingest,
-    inspect.inspect,
-    status.status,
-    verify.verify,
-    reprocess.reprocess,
-    serve.serve,
-    report.report,
+    *(demo.demo, ingest.ingest, inspect.inspect, status.status, verify.verify, reprocess.reprocess, serve.serve),
+    *(report.report, plot.plot, export.export),
+    *(phase1.phase1, phase2.phase2, phase2.chain, phase2.calibration, simulate.simulate),
 ):
     app.command()(command)
 app.add_typer(campaign.app, name="campaign")
-for module in (phase1, phase2, plot, export):
-    module.register(app)
+app.add_typer(tape.app)
 
 
 def _show_version(asked: bool) -> None:

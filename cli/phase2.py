@@ -2,7 +2,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option, Typer
+from typer import Argument, Option
 
 from dmspflow.cli import options, phase1
 from dmspflow.cli.output import finish, print_json, say, say_list, say_summary
@@ -163,8 +163,3 @@ def _say_phase2(summary: dict[str, Any]) -> None:
             say("RPA ({rpa}): {sweeps:,} sweeps, of which {rpa_failed:,} gave no result.".format_map(summary))
         say(summary["calibration_statement"])
     say_list("Notices", summary["notices"])
-
-
-def register(app: Typer) -> None:
-    for command in (phase2, chain, calibration):
-        app.command()(command)

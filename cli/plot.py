@@ -1,6 +1,6 @@
 from typing import Annotated, Any
 
-from typer import Argument, Option, Typer
+from typer import Argument, Option
 
 from dmspflow.cli import options
 from dmspflow.cli.output import finish, progress_bar, say
@@ -9,10 +9,6 @@ _KINDS = (
     "stack, ssj, ssm, ssies, dm, sm, ep, rpa, mp, ssmi, aurora, disk or limb. "
     "By default that of --product, or else the stack of all instruments that have data."
 )
-
-
-def register(app: Typer) -> None:
-    app.command()(plot)
 
 
 def plot(

@@ -104,7 +104,9 @@ def _parameter_row(command: Any, parameter: Any) -> Sequence[str]:
 def commands_page() -> Iterator[str]:
     root = get_command(app)
     commands = dict(_commands(root, "dmspflow"))
-    rows = {name: [_parameter_row(command, parameter) for parameter in command.params] for name, command in commands.items()}
+    rows = {
+        name: [_parameter_row(command, parameter) for parameter in command.params] for name, command in commands.items()
+    }
     every = [row for own in rows.values() for row in own]
     shared = [row for row in dict.fromkeys(every) if every.count(row) >= 3 and row[0].startswith("`--")]
     yield "# Commands"

@@ -17,8 +17,15 @@ from dmspflow.simulate.ssj import ssj_file
 from dmspflow.simulate.ssm import ssm_file
 from tests.support import CHECKOUT, cli, ingest, write
 
-PAGES = {str(page.relative_to(CHECKOUT)): page.read_text() for page in (CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/**/*.md")))}
-EXAMPLES = {name: found for name, text in PAGES.items() if (found := re.findall(r"^```(sh|console|python|sql)\n(.*?)^```", text, re.M | re.S))}
+PAGES = {
+    str(page.relative_to(CHECKOUT)): page.read_text()
+    for page in (CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/**/*.md")))
+}
+EXAMPLES = {
+    name: found
+    for name, text in PAGES.items()
+    if (found := re.findall(r"^```(sh|console|python|sql)\n(.*?)^```", text, re.M | re.S))
+}
 
 
 def test_reference_pages_are_current():
@@ -77,7 +84,7 @@ def test_examples(page, folder, monkeypatch, inline_workers):
     monkeypatch.setenv("MPLBACKEND", "Agg")
     for language, code in EXAMPLES[page]:
         if language == "python":
-            exec(code, {"dmspflow": __import__("dmspflow")})
+            exec(code, {})
         elif language == "sql":
             duckdb.connect(config={"autoinstall_known_extensions": False}).execute(code).to_arrow_table()
         else:

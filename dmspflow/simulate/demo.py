@@ -1,4 +1,4 @@
-"""The demo: simulated tapes through the whole legacy chain, and then a simulated archive, into one lake."""
+"""The demo: simulated tapes through the whole legacy chain, and then a simulated archive, into one lake and its report."""
 
 from datetime import date
 from pathlib import Path
@@ -9,7 +9,9 @@ from dmspflow.legacy.files import write_whole
 from dmspflow.pipeline.chain import Request, combined, run_chain
 from dmspflow.pipeline.ingestion import ingest
 from dmspflow.pipeline.jobs import Order
+from dmspflow.report.writing import write_report
 from dmspflow.runtime import Runtime
+from dmspflow.selection import Selection
 from dmspflow.simulate.archive import write_archive
 from dmspflow.simulate.instrument import Instrument
 from dmspflow.simulate.span import Span
@@ -42,4 +44,5 @@ def run_demo(folder: Path, runtime: Runtime, minutes: int = 1440) -> dict[str, A
     runtime.stage(write_archive)(folder / "archive", minutes)
     chain = run_chain(Request.parse(tapes, _SATELLITE, str(_DAY), str(_DAY), folder, lake), runtime)
     archive = ingest([str(folder / "archive")], Order(lake), runtime)
-    return chain | combined(lake, chain, archive) | {"archive": archive, "notice": NOTICE}
+    report = write_report(lake, str(folder / "report"), Selection(), runtime)["report"]
+    return chain | combined(lake, chain, archive) | {"archive": archive, "notice": NOTICE, "report": report}
