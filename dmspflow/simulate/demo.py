@@ -1,4 +1,4 @@
-"""The demo: simulated tapes through the whole legacy chain, and then a simulated archive, into one lake and its report."""
+"""The demo: simulated tapes through the legacy chain, and a simulated archive, into one lake and its report."""
 
 from datetime import date
 from pathlib import Path
