@@ -1,9 +1,9 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option, Typer
+from typer import Argument, Option
 
-from dmspflow.cli import options, simulate, tape
+from dmspflow.cli import options
 from dmspflow.cli.output import finish, say, say_list, say_summary, say_table
 from dmspflow.errors import UsageError
 from dmspflow.legacy.phase1.request import Request, Settings, parse_epoch, parse_sync
@@ -100,9 +100,3 @@ def _in_words(summary: dict[str, Any]) -> None:
     say(f"Log: {summary['log']}")
     if "lake" in summary:
         say_summary(summary)
-
-
-def register(app: Typer) -> None:
-    app.command()(phase1)
-    app.add_typer(tape.app)
-    app.command()(simulate.simulate)

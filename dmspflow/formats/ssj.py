@@ -22,7 +22,8 @@ from dmspflow.satellites import FLIGHTS, satellite_name
 _NAME = re.compile(r"j(?P<sensor>[45])f(?P<flight>\d\d)(?P<year>\d\d)(?P<day>\d{3})(?!\d)(\.dat|\.bin)?")
 _SAMPLE_WORDS = len(SAMPLE.fields)
 _LAUNCH_YEAR = 1982
-_TRANSPOSE_RECORDS = 32
+_CLOCK_WORDS = 3
+_TRANSPOSE_SAMPLES = 2048
 
 
 def _header_signs(records: np.ndarray) -> np.ndarray:
@@ -95,34 +96,35 @@ def _decode_minutes(records: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
-def _words_by_position(records: np.ndarray) -> np.ndarray:
-    """One row per word of a sample and one column per slot, turned in pieces that fit the cache."""
-    stored = records["samples"].view(">u2").reshape(len(records), SLOTS, _SAMPLE_WORDS)
-    words = np.empty((_SAMPLE_WORDS, len(records), SLOTS), np.uint16)
-    for start in range(0, len(records), _TRANSPOSE_RECORDS):
-        piece = slice(start, start + _TRANSPOSE_RECORDS)
-        words[:, piece] = stored[piece].astype(np.uint16).transpose(2, 0, 1)
-    return words.reshape(_SAMPLE_WORDS, -1)
+def _channel_words(slots: np.ndarray, record: np.ndarray, slot: np.ndarray) -> np.ndarray:
+    """One row per channel and one column per chosen slot, turned in pieces that fit the cache."""
+    words = np.empty((_SAMPLE_WORDS - _CLOCK_WORDS, len(record)), np.uint16)
+    for start in range(0, len(record), _TRANSPOSE_SAMPLES):
+        piece = slice(start, start + _TRANSPOSE_SAMPLES)
+        words[:, piece] = slots[record[piece], slot[piece]].astype(np.uint16)[:, _CLOCK_WORDS:].T
+    return words
 
 
 def decode(source: Source, notes: Notes) -> list[Part]:
     found = FRAMING.read(source.data, notes)
     flight = _flight(source, notes)
     minutes = _decode_minutes(found.records)
-    words = _words_by_position(found.records)
+    slots = found.records["samples"].view(">u2").reshape(-1, SLOTS, _SAMPLE_WORDS)
 
-    hour, minute, second = words[:3].astype(np.int64)
-    second_us = second * np.repeat(np.where(minutes["times_in_ms"], 1000, clock.SECOND_US), SLOTS)
-    used = np.bitwise_or.reduce(words, axis=0) != 0
+    hour, minute, second = SAMPLE.decode(found.records["samples"], "hour", "minute", "second").values()
+    second_us = second * np.where(minutes["times_in_ms"], 1000, clock.SECOND_US)[:, None]
+    used = (hour | minute | second) != 0
+    used[~used] = slots[~used].any(axis=1)
     timed = (hour <= 24) & (minute < 60) & (second_us <= 61 * clock.SECOND_US)
     notes.drop("unused slots", np.count_nonzero(~used))
-    found.note_untimed((used & ~timed).reshape(-1, SLOTS), "samples", notes)
+    found.note_untimed(used & ~timed, "samples", notes)
     used &= timed
-    minutes["samples"] = used.reshape(-1, SLOTS).sum(axis=1)
+    minutes["samples"] = used.sum(axis=1)
 
-    record_us = np.repeat(minutes["time"], minutes["samples"])
+    record, slot = np.nonzero(used)
+    record_us = minutes["time"][record]
     time = clock.nearest_time(record_us, ((hour * 60 + minute) * clock.MINUTE_US + second_us)[used])
-    columns = decode_spectra(words[3:] if used.all() else words[3:].compress(used, axis=1), flight)
+    columns = decode_spectra(_channel_words(slots, record, slot), flight)
     located = ORBIT.locate(minutes, time)
     astray = np.abs(time - record_us - clock.MINUTE_US // 2) > clock.MINUTE_US
     located["flags"] |= columns["flags"] | DOUBTFUL_TIME.where(astray)

@@ -14,8 +14,7 @@ STORED_CHANNELS = (4, 3, 2, 1, 8, 7, 6, 5, 12, 11, 10, 9, 16, 15, 14, 13, 20, 19
 SPECTRUM_CHANNELS = tuple(channel for channel in range(1, 21) if channel != OVERLAP_CHANNEL)
 SLOTS = 60
 
-_WORDS = np.arange(512)
-COUNTS_OF_WORD = (((_WORDS & 31) + 32 << (_WORDS >> 5)) - 33).astype(np.int32)
+LAST_WORD = 511
 
 
 class Latitude:
@@ -31,17 +30,20 @@ class Latitude:
 class CompressedCounts:
     """A 5-bit mantissa under a 4-bit exponent. Word 0, and any of over nine bits, is no measurement."""
 
-    _table = np.concatenate([[-1], COUNTS_OF_WORD[1:], [-1]]).astype(np.int32)
-
     def decode(self, stored: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """-1 where there is no measurement."""
-        return self._table.take(stored, mode="clip", out=out)
+        if stored.max(initial=0) > LAST_WORD:
+            stored = np.where(stored > LAST_WORD, 0, stored)
+        counts = np.left_shift(stored & 31 | 32, stored >> 5, out=out, dtype=np.int32)
+        counts -= 33
+        return counts
 
     def encode(self, values: np.ndarray) -> np.ndarray:
         return np.searchsorted(COUNTS_OF_WORD, np.nan_to_num(values, nan=-1).clip(-1), side="right") - 1
 
 
 COUNTS = CompressedCounts()
+COUNTS_OF_WORD = COUNTS.decode(np.arange(LAST_WORD + 1))
 ORBIT = Orbit("corrected geomagnetic, of the field line's footpoint at 110 km, as the file gives it")
 _LATITUDE, _LONGITUDE, _ALTITUDE, _MLAT, _MLON, _MLT = ORBIT.fix_columns
 _TENTHS = Linear(over=10)

@@ -18,7 +18,7 @@ from dmspflow.formats.ssj_calibration import (
 )
 from dmspflow.formats.ssj_layout import (
     COUNTS,
-    COUNTS_OF_WORD,
+    LAST_WORD,
     SINGLE_ZONE,
     SPECIES,
     SPECTRUM_CHANNELS,
@@ -70,7 +70,7 @@ def _decode_species(
     rows = len(idle)
     # Arrow's pool hands back memory already touched, which NumPy's allocator would fault in anew.
     block = np.frombuffer(pa.allocate_buffer(8 * rows * len(by_channel)), np.int32).reshape(len(by_channel), 2, rows)
-    number_flux, energy_flux = np.zeros((2, rows), np.float32)
+    number_flux, energy_flux, term = np.zeros((3, rows), np.float32)
     incomplete, overwide, active = idle.copy(), np.zeros(rows, bool), ~idle
     columns: dict[str, Any] = {}
     for (channel, stored), (counts, flux_memory) in zip(by_channel.items(), block, strict=True):
@@ -78,17 +78,18 @@ def _decode_species(
         present = (counts >= 0) & active
         bitmap = validity(present)
         if bitmap is not None:
-            overwide |= stored >= len(COUNTS_OF_WORD)
+            overwide |= stored > LAST_WORD
         columns[channel_name(species, "counts", channel)] = wrap(counts, pa.int32(), bitmap)
         if channel not in SPECTRUM_CHANNELS:
             continue
         if bitmap is not None:
             incomplete |= ~present
         flux = flux_memory.view(np.float32)
-        np.multiply(counts, np.float32(per_count[channel - 1]), out=flux, dtype=np.float32)
+        flux[:] = counts
+        flux *= np.float32(per_count[channel - 1])
         columns[channel_name(species, "flux", channel)] = wrap(flux, pa.float32(), bitmap)
-        energy_flux += flux * np.float32(WIDTH_EV[channel - 1])
-        number_flux += flux * np.float32(WIDTH_EV[channel - 1] / ENERGY_EV[channel - 1])
+        energy_flux += np.multiply(flux, np.float32(WIDTH_EV[channel - 1]), out=term)
+        number_flux += np.multiply(term, np.float32(1 / ENERGY_EV[channel - 1]), out=term)
     number_flux[incomplete] = energy_flux[incomplete] = np.nan
     with np.errstate(invalid="ignore"):
         # Rounding alone can take the ratio past the end channels.

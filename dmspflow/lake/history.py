@@ -8,7 +8,7 @@ from dmspflow.lake import paths
 from dmspflow.lake.catalog import each
 from dmspflow.lake.differences import Differences
 from dmspflow.lake.locks import locked
-from dmspflow.lake.receipts import QuarantineRecord, Receipt, dump, load, load_receipt, object_paths
+from dmspflow.lake.receipts import QuarantineRecord, Receipt, dump, load, load_receipt, object_paths, save_receipt
 from dmspflow.lake.stores import Store
 
 _KEPT = "granules"
@@ -72,10 +72,7 @@ def restore(lake: Store, campaign: str, kept: Kept) -> bool:
             if not (path in former_paths and lake.copy(replaced_copy(campaign, path), path)):
                 lake.delete(path)
         lock.before_write()
-        if kept.receipt:
-            lake.put(paths.receipt(kept.granule), dump(kept.receipt))
-        else:
-            lake.delete(paths.receipt(kept.granule))
+        save_receipt(lake, kept.granule, kept.receipt)
     return True
 
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from dmspflow.granule import Granule
-from dmspflow.lake import history, paths
+from dmspflow.lake import history
 from dmspflow.lake.differences import Differences
 from dmspflow.lake.locks import locked
-from dmspflow.lake.receipts import Receipt, dump, load_receipt, object_paths
+from dmspflow.lake.receipts import Receipt, load_receipt, object_paths, save_receipt
 from dmspflow.lake.stores import Store
 
 
@@ -47,10 +47,7 @@ def publish(lake: Store, change: Change, campaign: str | None = None) -> bool:
                 else:
                     lake.delete(path)
         lock.before_write()
-        if change.receipt:
-            lake.put(paths.receipt(change.granule), dump(change.receipt))
-        else:
-            lake.delete(paths.receipt(change.granule))
+        save_receipt(lake, change.granule, change.receipt)
     return True
 
 

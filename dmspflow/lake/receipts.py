@@ -147,6 +147,14 @@ def load_receipt(lake: Store, granule: Granule) -> Receipt | None:
     return load(lake, paths.receipt(granule), Receipt)
 
 
+def save_receipt(lake: Store, granule: Granule, receipt: Receipt | None) -> None:
+    """None takes the granule off the record."""
+    if receipt:
+        lake.put(paths.receipt(granule), dump(receipt))
+    else:
+        lake.delete(paths.receipt(granule))
+
+
 def object_paths(granule: Granule, receipt: Receipt | None) -> set[str]:
     """Wherever an object of the granule may lie, finished or not."""
     tables = [table.name for table in PRODUCTS[granule.product].tables]
