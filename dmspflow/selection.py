@@ -59,10 +59,9 @@ class Selection:
 
     def __str__(self) -> str:
         words = [*self.products, *self.satellites]
-        if self.start:
-            words.append(f"from {self.start:%Y-%m-%d %H:%M}")
-        if self.end:
-            words.append(f"before {self.end:%Y-%m-%d %H:%M}")
+        start, end = (moment and f"{moment:%Y-%m-%d %H:%M}" for moment in (self.start, self.end))
+        if start or end:
+            words.append(f"{start} onward" if not end else f"{start or 'any time up'} to {end}")
         return " ".join(words) or "everything"
 
 

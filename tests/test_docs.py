@@ -86,7 +86,7 @@ def test_examples(page, folder, monkeypatch, inline_workers):
         if language == "python":
             exec(code, {})
         elif language == "sql":
-            duckdb.connect(config={"autoinstall_known_extensions": False}).execute(code).to_arrow_table()
+            duckdb.connect(config={"autoinstall_known_extensions": False}).sql(code).to_arrow_table()
         else:
             for line in code.replace("\\\n", " ").splitlines():
                 run_line(line, really=language == "sh")
