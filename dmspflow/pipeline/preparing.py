@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 from dmspflow.errors import AbsentError, DmspflowError, StorageError, Undecodable, Unrecognised
@@ -28,7 +28,8 @@ class _Preparation:
         self.job, self.order, self.folder = job, order, folder
         self.lake = open_store(order.lake)
         self.result = Prepared(job)
-        self.receipt_of = cache(lambda granule: load_receipt(self.lake, granule))
+        # Not a closure over self: that cycle would keep the decoded tables until the collector came by.
+        self.receipt_of = cache(partial(load_receipt, self.lake))
         self.newcomers: list[Loaded] = []
         self.held: dict[tuple[str, str], Loaded] = {}
         self.staged: dict[tuple[str, str], tuple[Path, dict[str, Path]]] = {}
