@@ -57,4 +57,4 @@ def microseconds(time: datetime) -> int:
 
 def nearest_time(reference_us: np.ndarray, time_of_day_us: np.ndarray) -> np.ndarray:
     """The time with that time of day that lies nearest the reference, on whichever side of midnight."""
-    return reference_us + (time_of_day_us - reference_us + DAY_US // 2) % DAY_US - DAY_US // 2
+    return time_of_day_us - (time_of_day_us - reference_us + DAY_US // 2) // DAY_US * DAY_US

@@ -52,7 +52,9 @@ class Framing:
     is_filler: RecordTest = all_zero
 
     def sniff(self, start: bytes) -> bool:
-        return any(len(self._whole_in(data, dtype, 0, 2 * dtype.itemsize)) for data, dtype in self._orders(start))
+        return self._starts_well(start) or any(
+            len(self._whole_in(data, dtype, 0, 2 * dtype.itemsize)) for data, dtype in self._orders(start)
+        )
 
     def read(self, data: Buffer, notes: Notes) -> Records:
         """Every whole record but filler, in the declared byte order."""
@@ -73,9 +75,12 @@ class Framing:
         exchanged = np.frombuffer(data, np.uint16, len(data) // 2).byteswap().tobytes()
         return [(data, self.dtype), (data, self.dtype.newbyteorder()), (exchanged, self.dtype)]
 
-    def _choose_order(self, data: Buffer) -> tuple[Buffer, np.dtype]:
+    def _starts_well(self, data: Buffer) -> bool:
         first = np.frombuffer(data, self.dtype, min(len(data) // self.dtype.itemsize, 8))
-        if len(first) and (self.has_header(first) & self.is_whole(first)).all():
+        return bool(len(first) and self.has_header(first).all() and self.is_whole(first).all())
+
+    def _choose_order(self, data: Buffer) -> tuple[Buffer, np.dtype]:
+        if self._starts_well(data):
             return data, self.dtype
         orders = self._orders(data)
         for start in range(0, len(data), SNIFF_BYTES):

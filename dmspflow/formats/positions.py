@@ -79,19 +79,19 @@ class Orbit:
             "altitude_km": legs.blend(fix["altitude_km"]),
             "flags": POSITION_CARRIED.where(legs.carried)
             | NO_POSITION.where(unplaced)
-            | SUSPECT_POSITION.where(suspect[legs.start] & ~unplaced),
+            | SUSPECT_POSITION.where(suspect.take(legs.start) & ~unplaced),
         }
         if "mlat_deg" in fix and not np.isnan(fix["mlat_deg"]).all():
             magnetic = unit_vectors(fix["mlat_deg"], fix["mlon_deg"])
             jumps = angle_between(magnetic[:, 1:], magnetic[:, :-1]) > _MAGNETIC_JUMP_DEG
-            own_legs = find_legs(fix_us, joined & ~jumps, time_us)
+            in_jump = np.append(jumps & joined, False).take(legs.start)
+            own_legs = legs.amended(in_jump, find_legs(fix_us, joined & ~jumps, time_us[in_jump]))
             between = own_legs.blend(magnetic)
             located["mlat_deg"] = latitude_of(between)
             located["mlon_deg"] = longitude_of(between)
             local_time = unit_vectors(fix["mlat_deg"], fix["mlt_h"] * 15)[:2]
             located["mlt_h"] = longitude_of(own_legs.blend(local_time)) / 15
-            in_jump = np.append(jumps & joined, False)[legs.start] & (legs.fraction != 0)
-            located["flags"] |= MAGNETIC_JUMP.where(in_jump & ~unplaced)
+            located["flags"] |= MAGNETIC_JUMP.where(in_jump & (legs.fraction != 0) & ~unplaced)
         return located
 
     def relocate(self, spec: TableSpec, table: pa.Table, fixes: Mapping[str, np.ndarray]) -> pa.Table:

@@ -111,7 +111,7 @@ def decode(source: Source, notes: Notes) -> list[Part]:
     minutes = _decode_minutes(found.records)
     slots = found.records["samples"].view(">u2").reshape(-1, SLOTS, _SAMPLE_WORDS)
 
-    hour, minute, second = SAMPLE.decode(found.records["samples"], "hour", "minute", "second").values()
+    hour, minute, second = np.moveaxis(slots[..., :_CLOCK_WORDS], -1, 0).astype(np.int32, order="C")
     second_us = second * np.where(minutes["times_in_ms"], 1000, clock.SECOND_US)[:, None]
     used = (hour | minute | second) != 0
     used[~used] = slots[~used].any(axis=1)
@@ -123,7 +123,7 @@ def decode(source: Source, notes: Notes) -> list[Part]:
 
     record, slot = np.nonzero(used)
     record_us = minutes["time"][record]
-    time = clock.nearest_time(record_us, ((hour * 60 + minute) * clock.MINUTE_US + second_us)[used])
+    time = clock.nearest_time(record_us, ((hour * 60 + minute) * np.int64(clock.MINUTE_US) + second_us)[used])
     columns = decode_spectra(_channel_words(slots, record, slot), flight)
     located = ORBIT.locate(minutes, time)
     astray = np.abs(time - record_us - clock.MINUTE_US // 2) > clock.MINUTE_US

@@ -19,6 +19,12 @@ class Legs:
     """How far from `start` towards the next fix: outside 0 to 1 where carried, NaN where unknown."""
     carried: np.ndarray
 
+    def amended(self, rows: np.ndarray, other: "Legs") -> "Legs":
+        """With `other` in place of the given rows."""
+        result = Legs(self.start.copy(), self.fraction.copy(), self.carried.copy())
+        result.start[rows], result.fraction[rows], result.carried[rows] = other.start, other.fraction, other.carried
+        return result
+
     def blend(self, values: np.ndarray) -> np.ndarray:
         """Interpolate along the last axis, which has one value per fix."""
         values = values.astype(np.float32)
@@ -30,6 +36,15 @@ class Legs:
         return result
 
 
+def _fix_before(fix_us: np.ndarray, time_us: np.ndarray) -> np.ndarray:
+    """The last fix at or before each time; -1 where there is none."""
+    if not (time_us[1:] >= time_us[:-1]).all():
+        return np.searchsorted(fix_us, time_us, side="right") - 1
+    # A search for each of the few fixes, in place of one for each of the many times.
+    rows = np.diff(np.searchsorted(time_us, fix_us), prepend=0, append=len(time_us))
+    return np.repeat(np.arange(-1, len(fix_us)), rows)
+
+
 def find_legs(fix_us: np.ndarray, joined: np.ndarray, time_us: np.ndarray) -> Legs:
     """`fix_us` ascends, and `joined[i]` says whether fix i may be interpolated to fix i + 1.
 
@@ -37,9 +52,9 @@ def find_legs(fix_us: np.ndarray, joined: np.ndarray, time_us: np.ndarray) -> Le
     """
     # Padded, so that `joined_at[i + 2]` is defined for any i from -2 to the number of fixes.
     joined_at = np.concatenate([[False, False], joined, [False, False]])
-    before = np.searchsorted(fix_us, time_us, side="right") - 1
+    before = _fix_before(fix_us, time_us)
     start = before.copy()
-    loose = np.flatnonzero(~joined_at[before + 2])
+    loose = np.flatnonzero(~joined_at.take(before + 2))
 
     left, right = before[loose], before[loose] + 1
     far = np.iinfo(np.int64).max
@@ -51,7 +66,7 @@ def find_legs(fix_us: np.ndarray, joined: np.ndarray, time_us: np.ndarray) -> Le
     start[loose] = np.select([backward, forward], [right, left - 1], nearest)
 
     duration = np.diff(fix_us, append=fix_us[-1] + 1).clip(1).astype(np.float32)
-    fraction = (time_us - fix_us[start]).astype(np.float32) / duration[start]
+    fraction = (time_us - fix_us.take(start)).astype(np.float32) / duration.take(start)
     alone = ~(forward | backward)
     distance = np.minimum(since, until)
     fraction[loose[alone]] = np.where(distance[alone] <= HOLD_US, 0, np.nan)
