@@ -1,9 +1,15 @@
 """Between NumPy and Arrow, by buffers: `pyarrow.array` would copy, and would import pandas."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
 import pyarrow as pa
+
+
+def allocate(shape: tuple[int, ...], dtype: type[np.generic]) -> np.ndarray:
+    """From Arrow's pool, which hands back memory already touched; NumPy's allocator would fault it in anew."""
+    return np.frombuffer(pa.allocate_buffer(math.prod(shape) * np.dtype(dtype).itemsize), dtype).reshape(shape)
 
 
 def validity(present: np.ndarray) -> pa.Buffer | None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from dmspflow.errors import Undecodable
 from dmspflow.formats import clock
+from dmspflow.formats.arrays import allocate
 from dmspflow.formats.contract import Format, Part, Product, Source
 from dmspflow.formats.findings import Notes
 from dmspflow.formats.flags import DOUBTFUL_TIME
@@ -98,7 +99,7 @@ def _decode_minutes(records: np.ndarray) -> dict[str, np.ndarray]:
 
 def _channel_words(slots: np.ndarray, record: np.ndarray, slot: np.ndarray) -> np.ndarray:
     """One row per channel and one column per chosen slot, turned in pieces that fit the cache."""
-    words = np.empty((_SAMPLE_WORDS - _CLOCK_WORDS, len(record)), np.uint16)
+    words = allocate((_SAMPLE_WORDS - _CLOCK_WORDS, len(record)), np.uint16)
     for start in range(0, len(record), _TRANSPOSE_SAMPLES):
         piece = slice(start, start + _TRANSPOSE_SAMPLES)
         words[:, piece] = slots[record[piece], slot[piece]].astype(np.uint16)[:, _CLOCK_WORDS:].T

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from dmspflow.formats.arrays import validity, values_of, wrap
+from dmspflow.formats.arrays import allocate, validity, values_of, wrap
 from dmspflow.formats.contract import Measures
 from dmspflow.formats.flags import NO_MEASUREMENT, OUT_OF_RANGE
 from dmspflow.formats.ssj_calibration import (
@@ -68,8 +68,7 @@ def _decode_species(
     species: str, by_channel: dict[int, np.ndarray], per_count: np.ndarray, idle: np.ndarray
 ) -> dict[str, Any]:
     rows = len(idle)
-    # Arrow's pool hands back memory already touched, which NumPy's allocator would fault in anew.
-    block = np.frombuffer(pa.allocate_buffer(8 * rows * len(by_channel)), np.int32).reshape(len(by_channel), 2, rows)
+    block = allocate((len(by_channel), 2, rows), np.int32)
     number_flux, energy_flux, term = np.zeros((3, rows), np.float32)
     incomplete, overwide, active = idle.copy(), np.zeros(rows, bool), ~idle
     columns: dict[str, Any] = {}
