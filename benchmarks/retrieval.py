@@ -1,6 +1,5 @@
 """The retrieval's errors from tape to Parquet: a known plasma, the instrument model, and then the whole chain."""
 
-import os
 import tempfile
 from dataclasses import dataclass
 from datetime import date
@@ -10,6 +9,7 @@ import numpy as np
 import pyarrow.parquet as pq
 
 from benchmarks.figures import Figure, show
+from benchmarks.samples import SAMPLES
 from dmspflow.expectations.judge import judge
 from dmspflow.formats import clock
 from dmspflow.formats.arrays import values_of
@@ -84,7 +84,7 @@ def retrieve(folder: Path, span: Span, rpa: str, measured: MeasuredDay | None = 
 
 def run() -> list[Figure]:
     days: dict[str, tuple[Span, MeasuredDay | None]] = {"synthetic day": (Span("F08", date(1988, 1, 5)), None)}
-    if (path := Path(os.environ.get("DMSPFLOW_SAMPLES", "../shared/samples"), MEASURED_DAY)).exists():
+    if (path := SAMPLES / MEASURED_DAY).exists():
         days["F13's measured day"] = MEASURED_SPAN, read_measured_day(path)
     figures = []
     for (name, (span, measured)), rpa in ((day, rpa) for day in days.items() for rpa in ("fast", "slow")):

@@ -3,11 +3,13 @@ import hashlib
 import json
 import os
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import dmspflow
+from dmspflow.decoding import decode_bytes
 from dmspflow.lake.stores import open_store
 from dmspflow.simulate.ssj import ssj_file
 from tests.support import cli, ingest, parquet_objects, receipts, simulated, stamps, write
@@ -114,7 +116,7 @@ def test_bad_download_is_quarantined_until_a_sound_one_comes(tmp_path):
     assert rows(lake) == {"ssm/F16/2009-07-18": 600}
     assert [path.read_bytes() for path in lake.glob(f"_quarantine/*/{NAME}")] == [b"<html>503</html>"]
     assert counts(ingest(write(tmp_path, NAME, CONTENT[:RECORD]), lake=lake)) == (1, 0, 0, 0)
-    assert not list(lake.glob("_quarantine/*/*"))
+    assert not list(lake.glob("_quarantine/*"))
 
 
 def test_trust_settles_a_conflict_either_way(tmp_path):
@@ -207,3 +209,20 @@ def test_file_names_cannot_steer_the_terminal(tmp_path):
     write(tmp_path / "in", NAME, CONTENT)
     write(tmp_path / "in", "[red]\x1b[2J.txt", b"hello")
     assert "[red]\\x1b[2J.txt" in cli("ingest", tmp_path / "in", "--lake", tmp_path / "lake", "--direct").out
+
+
+def test_parts_of_an_orbit_on_both_sides_of_midnight_share_a_granule(tmp_path, monkeypatch):
+    def as_one_orbit(*given):
+        decoded = decode_bytes(*given)
+        return replace(decoded, parts=[replace(part, granule=replace(part.granule, orbit=7)) for part in decoded.parts])
+
+    monkeypatch.setattr("dmspflow.pipeline.loading.decode_bytes", as_one_orbit)
+    before = write(tmp_path / "in", *simulated(minutes=2, first_minute=1438))
+    after = write(tmp_path / "in", *simulated(minutes=2, day=19))
+    for number, runs in enumerate(([before, after], [after, before], [tmp_path / "in"])):
+        lake = tmp_path / str(number)
+        for source in runs:
+            ingest(source, lake=lake)
+        assert rows(lake) == {"ssm/F16/2009-07-18_rev000007": 240}
+        assert parquet_objects(lake) == parquet_objects(tmp_path / "0")
+        assert counts(ingest(tmp_path / "in", lake=lake)) == (0, 1, 0, 0)

@@ -39,7 +39,7 @@ def test_scheduled_run_publishes_a_file_that_arrives_later(tmp_path):
         "test",
     ]
     arguments += ["--report-out", tmp_path / "report"]
-    environment = os.environ | {"PREFECT_RUNNER_POLL_FREQUENCY": "1"}
+    environment = os.environ | {"PREFECT_RUNNER_POLL_FREQUENCY": "1", "PREFECT_HOME": str(tmp_path / "prefect")}
     with (tmp_path / "log").open("w") as log:
         serving = psutil.Popen([*COMMAND, *map(str, arguments)], env=environment, stdout=log, stderr=log)
 

@@ -151,7 +151,7 @@ def test_every_field_of_a_scene():
         "ice_edge": 0,
         "ice_edge_name": "no edge",
         "rain_flag": 2,
-        "rain_flag_name": "wind error 5 to 10 m/s",
+        "rain_flag_name": "rain-flagged, level 2",
         "scene_counter": 64,
         "spare_counts": 9,
         "flags": 0,

@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 from dmspflow import s3
 from dmspflow.errors import StorageError, UsageError
 from dmspflow.lake.owner import new_token
-from dmspflow.lake.paths import STAGING
+from dmspflow.lake.paths import QUARANTINE, STAGING
 
 
 class Stored(NamedTuple):
@@ -134,6 +134,9 @@ class DiskStore:
     def delete(self, path: str) -> None:
         with on_disk("delete", self.root / path):
             (self.root / path).unlink(missing_ok=True)
+        if path.startswith(f"{QUARANTINE}/"):  # people browse it, and an empty folder would look like an entry
+            with suppress(OSError):
+                (self.root / path).parent.rmdir()
 
     def walk(self, prefix: str) -> dict[str, Stored]:
         found = {}

@@ -36,12 +36,7 @@ CODE_NAMES = {
     },
     "ice_age": {0: "first-year ice", 1: "multi-year ice"},
     "ice_edge": {0: "no edge", 1: "edge present"},
-    "rain_flag": {
-        0: "wind error under 2 m/s",
-        1: "wind error 2 to 5 m/s",
-        2: "wind error 5 to 10 m/s",
-        3: "wind error over 10 m/s",
-    },
+    "rain_flag": {0: "not rain-flagged", **{level: f"rain-flagged, level {level}" for level in (1, 2, 3)}},
 }
 
 UNKNOWN_CODE = Flag(8, "unknown_code", "A surface, ice or rain code has no documented meaning: its name is null.")
