@@ -27,6 +27,7 @@ def test_it_opens_whole(lake, tmp_path):
         for name, table in receipt.tables.items():
             assert len(dmspflow.read(lake, name, receipt.granule.satellite)) == table.rows, (granule, name)
     assert cli("report", "--lake", lake, "--out", tmp_path / "report", "--direct").status == 0
+    assert "<b>simulated</b> data" in (tmp_path / "report" / "index.html").read_text()
 
 
 def test_it_can_be_written_to(lake, tmp_path):

@@ -46,6 +46,7 @@ def test_first_page_says_what_is_wrong(report):
     assert "ssm/F16/2009-07-19 the rows cover only 25.0% of the day 0.25 at least 0.9" in text
     assert "the name says F16 on 2010-07-18" in text and "--trust name" in text
     assert "ssj 3,600 rows before, 3,600 after" in text
+    assert "This lake holds simulated" not in text
 
 
 def test_calendar_lists_gaps(report):

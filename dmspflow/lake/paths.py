@@ -5,6 +5,8 @@ import re
 from dmspflow.granule import Granule
 
 MARKER = "_lake.json"
+# Where a lake holds simulated data, this says so, and its report repeats it.
+SIMULATED = "SIMULATED.txt"
 RAW = "_raw"
 RECEIPTS = "_receipts"
 QUARANTINE = "_quarantine"

@@ -42,6 +42,7 @@ def datasets(survey: Survey) -> Iterator[tuple[str, bytes]]:
     yield "quarantine.parquet", _parquet(quarantine, _text("name", "location", "sha256", "cause", "reason"))
     everything = {
         "lake": survey.lake,
+        "simulated": survey.is_simulated,
         "totals": survey.totals,
         "overview": survey.overview,
         "granules": granules,

@@ -12,6 +12,7 @@ from dmspflow.granule import Granule
 from dmspflow.judging import Outcome
 from dmspflow.lake.campaigns import Campaign, all_campaigns
 from dmspflow.lake.catalog import load_quarantine, read_receipts
+from dmspflow.lake.paths import SIMULATED
 from dmspflow.lake.receipts import QuarantineRecord, Receipt
 from dmspflow.lake.status import quarantined
 from dmspflow.lake.stores import Store
@@ -78,6 +79,7 @@ class Survey:
     overview: list[Line]
     accounts: list[Account]
     campaigns: list[Campaign]
+    is_simulated: bool
 
     @property
     def totals(self) -> dict[str, int]:
@@ -113,7 +115,16 @@ def survey_lake(lake: Store, selection: Selection) -> Survey:
     accounts = _accounts(
         (phase, satellite, json.loads(text)) for (phase, satellite, _), (_, text) in sorted(ledgers.items())
     )
-    return Survey(lake.url, selection, rows, quarantine, _overview(rows, quarantine), accounts, all_campaigns(lake))
+    return Survey(
+        lake.url,
+        selection,
+        rows,
+        quarantine,
+        _overview(rows, quarantine),
+        accounts,
+        all_campaigns(lake),
+        lake.exists(SIMULATED),
+    )
 
 
 def _row(receipt: Receipt) -> GranuleRow:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from dmspflow.errors import DmspflowError
+from dmspflow.lake.paths import SIMULATED
 from dmspflow.legacy.files import write_whole
 from dmspflow.pipeline.chain import Request, combined, run_chain
 from dmspflow.pipeline.ingestion import ingest
@@ -19,16 +20,15 @@ from dmspflow.simulate.tapes import write_tapes
 from dmspflow.user_text import printable
 
 NOTICE = "All of these data are simulated, and the calibration is nominal: none of it is flight data."
-_MARKER = "SIMULATED.txt"
 _FOLDERS = ("tapes", "archive", "phase1", "phase2", "lake", "report")
 _SATELLITE, _DAY = "F08", date(1988, 1, 5)
 
 
 def claim_folder(folder: Path) -> None:
     """Simulated rows must never replace real ones, so folders that the demo did not make are left alone."""
-    if not (folder / _MARKER).exists() and (taken := [name for name in _FOLDERS if (folder / name).exists()]):
+    if not (folder / SIMULATED).exists() and (taken := [name for name in _FOLDERS if (folder / name).exists()]):
         raise DmspflowError(f"{printable(str(folder / taken[0]))} is not the demo's own: give the demo another folder")
-    write_whole(folder / _MARKER, f"{NOTICE}\n".encode())
+    write_whole(folder / SIMULATED, f"{NOTICE}\n".encode())
 
 
 def simulate_tapes(folder: Path, minutes: int) -> list[Path]:
@@ -39,6 +39,7 @@ def run_demo(folder: Path, runtime: Runtime, minutes: int = 1440) -> dict[str, A
     """`folder` is absolute. The summary is the lake's, with that of each step within it."""
     claim_folder(folder)
     lake = str(folder / "lake")
+    write_whole(folder / "lake" / SIMULATED, f"{NOTICE}\n".encode())
     runtime.progress("Simulating tapes and archive files", 0, 0)
     tapes = runtime.stage(simulate_tapes)(folder / "tapes", minutes)
     runtime.stage(write_archive)(folder / "archive", minutes)
