@@ -36,3 +36,10 @@ def test_it_can_be_written_to(lake, tmp_path):
     rebuilt = cli("reprocess", "--lake", lake, "--force", "--direct", "--json").json
     assert (rebuilt["published"], rebuilt["failed"]) == (len(receipts(lake)), 0)
     assert cli("verify", "--lake", lake).status == 0
+
+
+def test_plots_and_exports_say_that_it_is_simulated(lake, tmp_path):
+    for command, name in (("plot", "ssm.png"), ("export", "ssm.csv")):
+        summary = cli(command, "ssm", "--lake", lake, "--satellite", 16, "--out", tmp_path / name, "--json").json
+        assert summary["cautions"] == ["The lake holds simulated data, not flight data."]
+    assert "not flight data" in (tmp_path / "ssm.csv.json").read_text()

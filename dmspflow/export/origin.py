@@ -9,10 +9,16 @@ import pyarrow as pa
 from dmspflow import __version__
 from dmspflow.granule import Granule
 from dmspflow.lake.parquet import METADATA_PREFIX
+from dmspflow.lake.paths import SIMULATED
 from dmspflow.lake.reading import Query
 from dmspflow.lake.receipts import load_receipt
+from dmspflow.lake.stores import Store
 
 CALIBRATION_STATEMENT = "calibration_statement"
+
+
+def lake_cautions(lake: Store) -> list[str]:
+    return ["The lake holds simulated data, not flight data."] if lake.exists(SIMULATED) else []
 
 
 def stored_metadata(piece: pa.Table) -> dict[str, str]:
@@ -42,7 +48,7 @@ class Origin:
         self.stated["sources"].update(f"{source.name} sha256:{source.sha256}" for source in receipt.sources)
 
     def cautions(self) -> list[str]:
-        return sorted(self.stated.get(CALIBRATION_STATEMENT, ()))
+        return [*lake_cautions(self.query.lake), *sorted(self.stated.get(CALIBRATION_STATEMENT, ()))]
 
     def attributes(self) -> dict[str, list[str]]:
         """Each with all its distinct values."""
@@ -50,6 +56,8 @@ class Origin:
         gathered = {key: sorted(values) for key, values in sorted(self.stated.items()) if key != "granule"}
         if dropped := [flag.name for flag in spec.flags if flag.value & self.query.excluded_flags]:
             gathered["dropped_flags"] = [" ".join(dropped)]
+        if cautions := lake_cautions(self.query.lake):
+            gathered["caution"] = cautions
         return gathered | {
             "title": [spec.description],
             "table": [spec.name],

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from dmspflow.export.origin import CALIBRATION_STATEMENT, stored_metadata
+from dmspflow.export.origin import CALIBRATION_STATEMENT, lake_cautions, stored_metadata
 from dmspflow.formats.arrays import values_of
 from dmspflow.formats.clock import moment
 from dmspflow.formats.flags import CORRUPT_SOURCE
@@ -63,6 +63,7 @@ class Subject:
     def read(self, table: str, measured: Iterable[str], others: Iterable[str] = ()) -> Iterator[Rows]:
         """A granule at a time, without artefacts and values outside their valid range."""
         names = list(dict.fromkeys(measured))
+        self.cautions.update(lake_cautions(self.lake))
         for piece in self.query(table, [*names, *others]).pieces():
             self.rows[table] += len(piece)
             if statement := stored_metadata(piece).get(CALIBRATION_STATEMENT):
