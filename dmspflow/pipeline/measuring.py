@@ -84,7 +84,7 @@ def _observe_column(subject: str, column: Column, values: np.ndarray) -> Observa
         "out_of_range": outside,
         "least": float(least),
         "most": float(most),
-        "valid": f"{low:g} to {high:g} {column.units}",
+        "valid": f"{low:g} to {high:g}" + ("" if column.units == "1" else f" {column.units}"),
     }
 
 
