@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from dmspflow.errors import UsageError
-from dmspflow.lake.stores import on_disk
+from dmspflow.files import on_disk
 
 
 def local_file(out: str | os.PathLike[str]) -> Path:

@@ -33,6 +33,13 @@ def labels(codes: np.ndarray, names: Mapping[int, str]) -> pa.Array:
     return words.take(wrap(index, pa.int64(), validity(known[index] == codes)))
 
 
+def stored_text(stored: np.ndarray) -> pa.Array:
+    """Strings without their padding, and null where blank. Bytes that are not printable ASCII are escaped."""
+    distinct, index = np.unique(stored, return_inverse=True)
+    texts = [text.strip(b" \0").decode("latin-1").encode("unicode_escape").decode() for text in distinct.tolist()]
+    return labels(index, {-1: ""} | {code: text for code, text in enumerate(texts) if text})
+
+
 def values_of(table: pa.Table, name: str) -> np.ndarray:
     """A numeric column, with NaN for null; a time column as integer microseconds. Read-only."""
     column = table[name]

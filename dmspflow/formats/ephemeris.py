@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from dmspflow.formats import clock, ssj_layout
-from dmspflow.formats.arrays import labels, values_of
+from dmspflow.formats.arrays import stored_text, values_of
 from dmspflow.formats.contract import Format, Measures, Part, Product, Source
 from dmspflow.formats.findings import Notes
 from dmspflow.formats.flights import own_records
@@ -84,13 +84,6 @@ EPHEMERIS = TableSpec(
     RECORD.columns(*_STORED_COLUMNS),
     measurements=tuple(column.name for column in MODEL_FIELD),
 )
-
-
-def stored_text(stored: np.ndarray) -> pa.Array:
-    """Strings without their padding, and null where blank. Bytes that are not printable ASCII are escaped."""
-    distinct, index = np.unique(stored, return_inverse=True)
-    texts = [text.strip(b" \0").decode("latin-1").encode("unicode_escape").decode() for text in distinct.tolist()]
-    return labels(index, {-1: ""} | {code: text for code, text in enumerate(texts) if text})
 
 
 def vector_length(columns: Mapping[str, np.ndarray], components: tuple[Column, ...]) -> np.ndarray:

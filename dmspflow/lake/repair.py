@@ -1,7 +1,6 @@
 """Brings a granule that a killed writer left half done back in line with its receipt."""
 
-import hashlib
-
+from dmspflow.files import sha256_of
 from dmspflow.granule import Granule
 from dmspflow.lake import history, paths
 from dmspflow.lake.locks import locked
@@ -29,7 +28,7 @@ def repair(lake: Store, granule: Granule) -> bool:
 
 
 def _holds(lake: Store, path: str, table: StoredTable) -> bool:
-    return hashlib.sha256(lake.get(path) or b"").hexdigest() == table.sha256
+    return sha256_of(lake.get(path) or b"") == table.sha256
 
 
 def _copy_in_history(lake: Store, table: StoredTable) -> str | None:

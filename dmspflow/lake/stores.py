@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from dmspflow import s3
-from dmspflow.errors import StorageError, UsageError
+from dmspflow.errors import UsageError
+from dmspflow.files import on_disk
 from dmspflow.lake.owner import new_token
 from dmspflow.lake.paths import QUARANTINE, STAGING
 
@@ -65,14 +66,6 @@ def store_url(url: str | os.PathLike[str]) -> str:
 def open_store(url: str | os.PathLike[str]) -> Store:
     resolved = store_url(url)
     return S3Store(resolved) if resolved.startswith("s3://") else DiskStore(resolved)
-
-
-@contextmanager
-def on_disk(action: str, path: str | Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise StorageError(f"cannot {action} {path}: {error.strerror or error}") from error
 
 
 def write_durably(path: Path, data: bytes | memoryview) -> None:

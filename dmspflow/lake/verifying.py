@@ -1,6 +1,5 @@
 """Compares a lake's objects with its receipts."""
 
-import hashlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal
@@ -8,6 +7,7 @@ from typing import Literal
 import pyarrow as pa
 
 from dmspflow.errors import DmspflowError, StorageError
+from dmspflow.files import sha256_of
 from dmspflow.formats.tables import TableSpec
 from dmspflow.granule import Granule
 from dmspflow.lake import paths
@@ -118,5 +118,5 @@ class _Checker:
 def _compare(path: str, data: bytes | None, sha256: str, receipt: Receipt) -> Iterator[Fault]:
     if data is None:
         yield Fault("missing", path, f"the receipt of {receipt.granule} names it")
-    elif hashlib.sha256(data).hexdigest() != sha256:
+    elif sha256_of(data) != sha256:
         yield Fault("changed", path, f"its SHA-256 is not that in the receipt of {receipt.granule}")

@@ -6,6 +6,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from dmspflow import __version__
+from dmspflow.files import sha256_of
 from dmspflow.formats.arrays import values_of
 from dmspflow.formats.clock import moment
 from dmspflow.formats.findings import Notes
@@ -21,7 +22,7 @@ from dmspflow.lake.receipts import Receipt, SourceRecord, StoredTable
 from dmspflow.lake.stores import Store
 from dmspflow.pipeline import measuring
 from dmspflow.pipeline.jobs import Candidate, Order
-from dmspflow.pipeline.loading import Loaded, sha256_of
+from dmspflow.pipeline.loading import Loaded
 from dmspflow.pipeline.merging import merge
 from dmspflow.pipeline.staging import stage
 from dmspflow.products import PRODUCTS

@@ -20,6 +20,7 @@ from dmspflow.pipeline.staging import scratch_folder, sweep
 from dmspflow.pipeline.summary import Tally
 from dmspflow.products import PRODUCTS, check_products
 from dmspflow.runtime import Runtime
+from dmspflow.selection import Selection
 from dmspflow.sources.finding import find
 from dmspflow.sources.offer import Offer, Problem
 from dmspflow.user_text import printable
@@ -96,7 +97,7 @@ class Run:
         self.drain(runtime)
         catalog = load_catalog(self.lake, save=True) if self.has_work else self.catalog
         # What a killed run left half done, and this one has not published; and orbits filed under two days.
-        mend = [one for one in self._unfinished and unfinished_granules(self.lake) if one in self._unfinished]
+        mend = [one for one in unfinished_granules(self.lake) if one in self._unfinished] if self._unfinished else []
         mend += [granule for granule in catalog.entries if granule.same_orbit_on_eve in catalog.entries]
         if mend:
             self.add([Job(rebuild=(granule,)) for granule in mend])
@@ -146,6 +147,6 @@ def ingest(sources: Sequence[str], order: Order, runtime: Runtime, allow_empty: 
 
 
 def nothing_to_ingest(sources: Sequence[str], order: Order, unrecognised: Sequence[str]) -> DmspflowError:
-    selected = "" if str(order.selection) == "everything" else f" for {order.selection}"
+    selected = "" if order.selection == Selection() else f" for {order.selection}"
     others = f" ({len(unrecognised):,} unrecognised, such as {unrecognised[0]})" if unrecognised else ""
     return DmspflowError(f"no file to ingest{selected} in {printable(', '.join(sources))}{others}")

@@ -1,12 +1,12 @@
 """Reads and decodes the sources of a job: new files, and the lake's raw copies."""
 
-import hashlib
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from dmspflow import __version__
 from dmspflow.decoding import NAME_CONFLICT, Decoded, decode_bytes
 from dmspflow.errors import DmspflowError, StorageError, Undecodable
+from dmspflow.files import sha256_of
 from dmspflow.formats.compression import unpack_start
 from dmspflow.formats.contract import SNIFF_BYTES, Measures
 from dmspflow.formats.provenance import PROVENANCE_NAME, Input, dump_provenance
@@ -26,10 +26,6 @@ class Loaded:
     record: SourceRecord
     decoded: Decoded
     data: bytes
-
-
-def sha256_of(data: bytes | memoryview) -> str:
-    return hashlib.sha256(data).hexdigest()
 
 
 def fetch_if_recognised(offer: Offer) -> bytes:

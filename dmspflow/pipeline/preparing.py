@@ -6,6 +6,7 @@ from functools import cache, partial
 from pathlib import Path
 
 from dmspflow.errors import AbsentError, DmspflowError, StorageError, Undecodable, Unrecognised
+from dmspflow.files import sha256_of
 from dmspflow.granule import Granule
 from dmspflow.lake.receipts import Receipt, SourceRecord, load_receipt
 from dmspflow.lake.stores import open_store
@@ -58,7 +59,7 @@ class _Preparation:
         for offer in offers:
             try:
                 data = loading.fetch_if_recognised(offer)
-                fetched.append((offer, data, loading.sha256_of(data)))
+                fetched.append((offer, data, sha256_of(data)))
             except DmspflowError as error:
                 self._note(offer, None, error)
         if all(sha256 in self.job.settled.get(name, ()) for _, _, sha256 in fetched):

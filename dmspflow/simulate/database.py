@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
+from dmspflow.files import write_whole
 from dmspflow.formats.clock import MINUTE_US
-from dmspflow.legacy.files import write_whole
 from dmspflow.legacy.phase1.database import QUANTITIES, Day, encode_day, pack_telemetry
 from dmspflow.legacy.tapes import TAPE_MARK
 from dmspflow.simulate.ephemeris import ephemeris_rows

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from dmspflow.errors import DmspflowError
+from dmspflow.files import write_whole
 from dmspflow.lake.paths import SIMULATED
-from dmspflow.legacy.files import write_whole
 from dmspflow.pipeline.chain import Request, combined, run_chain
 from dmspflow.pipeline.ingestion import ingest
 from dmspflow.pipeline.jobs import Order

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from dmspflow.errors import UsageError
+from dmspflow.files import write_whole
 from dmspflow.formats import clock
-from dmspflow.legacy.files import write_whole
 from dmspflow.legacy.phase1.agency import SPACECRAFT_IDS
 from dmspflow.legacy.phase1.database import FRAME_BYTES, TELEMETRY_WORDS, pack_telemetry
 from dmspflow.legacy.tapes import TAPE_MARK

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from dmspflow.formats.ephemeris import ORBIT, stored_text
+from dmspflow.formats.arrays import stored_text
+from dmspflow.formats.ephemeris import ORBIT
 from dmspflow.formats.flags import OUT_OF_RANGE
 from dmspflow.formats.layout import Field, Layout, Spare
 from dmspflow.formats.ssies.experiment import Experiment, Sets

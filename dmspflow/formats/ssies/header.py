@@ -6,6 +6,7 @@ import numpy as np
 
 from dmspflow.formats import clock
 from dmspflow.formats import ephemeris as shared
+from dmspflow.formats.arrays import stored_text
 from dmspflow.formats.layout import Field, Layout, Linear, plain
 from dmspflow.formats.positions import KM_PER_NAUTICAL_MILE
 from dmspflow.formats.ssies.words import Arrays, Values, blank_zero_fill, word, write_words
@@ -94,7 +95,7 @@ def decode_header(records: np.ndarray, is_swapped: bool) -> Arrays:
     midnight_us = clock.midnight_us(year, day)
     closes_day = (hour == 24) & (np.maximum.accumulate(midnight_us + in_day_us) > midnight_us + 12 * _HOUR_US)
     values["time"] = midnight_us + in_day_us + clock.DAY_US * closes_day
-    return values | {name: shared.stored_text(values[name]) for name in _TEXTS}
+    return values | {name: stored_text(values[name]) for name in _TEXTS}
 
 
 def encode_header(records: np.ndarray, minutes: Values) -> None:

@@ -2,29 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import as_completed
-from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, TypeVar
 
-import msgspec
-
-from dmspflow.legacy.files import write_whole
 from dmspflow.legacy.phase1.job import Job
+from dmspflow.legacy.resuming import recall, remember
 from dmspflow.workers import Workers
 
 Result = TypeVar("Result")
-
-
-def recall(path: Path, kind: type[Result]) -> Result | None:
-    with suppress(FileNotFoundError, NotADirectoryError, msgspec.DecodeError):
-        return msgspec.json.decode(path.read_bytes(), type=kind)
-    return None
-
-
-def remember(path: Path, result: Result) -> Result:
-    write_whole(path, msgspec.json.encode(result))
-    return result
 
 
 @dataclass

@@ -10,13 +10,13 @@ from typing import Any
 import msgspec
 
 from dmspflow.errors import DmspflowError
+from dmspflow.files import exclusively, file_sha256, remove_partial_files
 from dmspflow.formats import clock
 from dmspflow.formats.provenance import Input
 from dmspflow.judging import Observation, require
-from dmspflow.legacy.files import exclusively, file_sha256, remove_partial_files
 from dmspflow.legacy.phase1 import stages
 from dmspflow.legacy.phase1.accounting import NOT_ASKED, Account
-from dmspflow.legacy.phase1.bench import Bench, recall
+from dmspflow.legacy.phase1.bench import Bench
 from dmspflow.legacy.phase1.concatenating import Concatenated
 from dmspflow.legacy.phase1.job import Job
 from dmspflow.legacy.phase1.log import Log, describe_account, timestamp
@@ -25,6 +25,7 @@ from dmspflow.legacy.phase1.request import VERSION, Request
 from dmspflow.legacy.phase1.stages import Batches, Done, Source
 from dmspflow.legacy.phase1.storing import Addition, Shelf, extend_tapes
 from dmspflow.legacy.phase1.time_editing import ACCEPTED, spacecraft_id
+from dmspflow.legacy.resuming import recall
 from dmspflow.runtime import Runtime
 from dmspflow.user_text import printable
 from dmspflow.workers import Workers

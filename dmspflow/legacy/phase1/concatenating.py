@@ -9,7 +9,7 @@ from typing import IO
 import numpy as np
 
 from dmspflow.errors import DmspflowError
-from dmspflow.legacy.files import copy_verified, written_whole
+from dmspflow.files import copy_verified, written_whole
 from dmspflow.legacy.phase1.accounting import Account
 from dmspflow.legacy.phase1.agency import RECORD_BYTES, SSIES_FILE, Label
 from dmspflow.legacy.phase1.contents import describe

@@ -6,8 +6,8 @@ from itertools import groupby
 from pathlib import Path
 
 from dmspflow.errors import DmspflowError, StorageError
+from dmspflow.files import stream_sha256, written_whole
 from dmspflow.formats.findings import Notes
-from dmspflow.legacy.files import stream_sha256, written_whole
 from dmspflow.legacy.phase1 import database
 from dmspflow.legacy.phase1.contents import index_any
 from dmspflow.legacy.tapes import TAPE_MARK, Record, Tape, framed, open_image

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from dmspflow.files import written_whole
 from dmspflow.formats import clock
-from dmspflow.legacy.files import written_whole
 from dmspflow.legacy.phase1.accounting import Ledger
 from dmspflow.legacy.phase1.request import RECORD_REACH_S, Settings
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import msgspec
 
+from dmspflow.files import write_whole
 from dmspflow.formats import clock
 from dmspflow.formats.provenance import Input
 from dmspflow.judging import Outcome
-from dmspflow.legacy.files import write_whole
 from dmspflow.legacy.phase1.accounting import Account
 from dmspflow.legacy.phase1.recipes import Recipe
 from dmspflow.legacy.phase1.request import VERSION, Settings

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dmspflow.files import write_whole
 from dmspflow.formats import clock
 from dmspflow.formats.findings import Notes
 from dmspflow.geo.magnetic import magnetic_coordinates
-from dmspflow.legacy.files import write_whole
 from dmspflow.legacy.phase1.accounting import Account
 from dmspflow.legacy.phase1.database import FRAME_BYTES, Day, encode_day, read_days
 from dmspflow.legacy.phase1.job import Job, rows_of

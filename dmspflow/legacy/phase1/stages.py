@@ -5,17 +5,18 @@ from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
+from dmspflow.files import exclusively, file_sha256, remove_partial_files
 from dmspflow.formats import clock
 from dmspflow.formats.provenance import Input
 from dmspflow.judging import Observation
-from dmspflow.legacy.files import exclusively, file_sha256, remove_partial_files
 from dmspflow.legacy.phase1 import agency, interpolating, merging, telemetry_editing, time_editing
 from dmspflow.legacy.phase1.accounting import DAY_S, NOT_ASKED, Account, total
-from dmspflow.legacy.phase1.bench import Bench, recall, remember
+from dmspflow.legacy.phase1.bench import Bench
 from dmspflow.legacy.phase1.concatenating import Concatenated, Copied, concatenate_tapes
 from dmspflow.legacy.phase1.job import Job
 from dmspflow.legacy.phase1.log import Log, LoggedFault, LoggedPlayback, LoggedTape, timestamp
 from dmspflow.legacy.phase1.time_editing import ACCEPTED, Inspected
+from dmspflow.legacy.resuming import recall, remember
 
 # A day's worth, which bounds a worker's memory.
 _BATCH_RECORDS = 3000

@@ -15,10 +15,10 @@ from typing import IO
 import numpy as np
 
 from dmspflow.errors import DmspflowError, Undecodable
+from dmspflow.files import copy_verified, exclusively, file_sha256, write_whole, written_whole
 from dmspflow.formats import clock
 from dmspflow.formats.findings import Notes
 from dmspflow.formats.provenance import PROVENANCE_NAME, Input, Provenance, dump_provenance, load_provenance
-from dmspflow.legacy.files import copy_verified, exclusively, file_sha256, write_whole, written_whole
 from dmspflow.legacy.phase1.accounting import DAY_S, Account, total
 from dmspflow.legacy.phase1.database import RECORD_BYTES, Day, DayIndex, encode_day, index_days, read_day, read_days
 from dmspflow.legacy.phase1.recipes import Recipe, Recipes, describe_tape, recipes_of, tape_name

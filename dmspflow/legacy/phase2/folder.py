@@ -10,12 +10,12 @@ from functools import cached_property
 from pathlib import Path
 
 from dmspflow.errors import DmspflowError
+from dmspflow.files import exclusively, file_sha256, remove_partial_files, write_whole
 from dmspflow.formats.provenance import PROVENANCE_NAME, Input, Provenance, dump_provenance, load_provenance
 from dmspflow.formats.ssies import EXPERIMENTS
-from dmspflow.legacy.files import exclusively, file_sha256, remove_partial_files, write_whole
-from dmspflow.legacy.phase1.bench import recall, remember
 from dmspflow.legacy.phase2.job import Figures, Job
 from dmspflow.legacy.phase2.packing import STAGED, staged_files
+from dmspflow.legacy.resuming import recall, remember
 from dmspflow.user_text import printable
 
 

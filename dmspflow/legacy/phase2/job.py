@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from dmspflow.files import written_whole
 from dmspflow.formats.provenance import Input
-from dmspflow.legacy.files import written_whole
-from dmspflow.legacy.phase1.bench import recall, remember
 from dmspflow.legacy.phase2.calibration import Calibration, nominal
 from dmspflow.legacy.phase2.constants import Constants
 from dmspflow.legacy.phase2.interval import Interval
+from dmspflow.legacy.resuming import recall, remember
 
 STAGE = "phase2"
 VERSION = 1

@@ -8,7 +8,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from dmspflow.legacy.files import write_whole
+from dmspflow.files import write_whole
 from dmspflow.legacy.phase1.accounting import Account
 from dmspflow.legacy.phase1.log import describe_account
 from dmspflow.legacy.phase2.folder import Folder

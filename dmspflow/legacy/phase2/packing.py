@@ -7,10 +7,10 @@ import os
 import numpy as np
 
 from dmspflow.errors import StorageError
+from dmspflow.files import write_whole
 from dmspflow.formats.provenance import PROVENANCE_NAME, Provenance, dump_provenance, load_provenance
 from dmspflow.formats.ssies import DM, EXPERIMENTS, RPA
 from dmspflow.formats.ssies.experiment import Experiment
-from dmspflow.legacy.files import write_whole
 from dmspflow.legacy.phase2.job import STAGE, VERSION, Arrays, Figures, Job
 from dmspflow.legacy.phase2.rpa_fit import PACKAGES
 

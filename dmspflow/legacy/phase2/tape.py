@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from datetime import date, timedelta
 from pathlib import Path
 
+from dmspflow.files import file_sha256, written_whole
 from dmspflow.formats.ssies import EXPERIMENTS
-from dmspflow.legacy.files import file_sha256, written_whole
 from dmspflow.legacy.phase1 import recipes
 from dmspflow.legacy.phase2.folder import Folder
 from dmspflow.legacy.phase2.job import STAGE, Figures

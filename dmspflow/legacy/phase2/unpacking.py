@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
+from dmspflow.files import written_whole
 from dmspflow.formats import clock
 from dmspflow.formats.findings import Notes
-from dmspflow.legacy.files import written_whole
 from dmspflow.legacy.phase1.database import Day
 from dmspflow.legacy.phase2 import table1
 from dmspflow.legacy.phase2.job import Figures, Job

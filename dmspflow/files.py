@@ -1,4 +1,4 @@
-"""Files that appear whole or not at all, and locks that end with their process."""
+"""Local files: written whole or not at all, hashed, and locked for as long as a process lives."""
 
 import fcntl
 import hashlib
@@ -16,10 +16,18 @@ _PARTIAL = ".partial"
 
 
 @contextmanager
+def on_disk(action: str, path: str | Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise StorageError(f"cannot {action} {path}: {error.strerror or error}") from error
+
+
+@contextmanager
 def written_whole(path: Path) -> Iterator[BinaryIO]:
     """The file takes its name only once the block has ended well and the data is on the disk."""
     partial = path.with_name(f".{uuid.uuid4().hex}{_PARTIAL}")
-    try:
+    with on_disk("write", path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with partial.open("w+b") as file:
@@ -29,8 +37,6 @@ def written_whole(path: Path) -> Iterator[BinaryIO]:
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise StorageError(f"cannot write {path}: {error.strerror or error}") from error
 
 
 def write_whole(path: Path, data: bytes) -> None:
@@ -47,14 +53,16 @@ def remove_partial_files(folder: Path) -> None:
 @contextmanager
 def exclusively(lock: Path) -> Iterator[None]:
     """Waits for any other holder, in this process or another."""
-    try:
+    with on_disk("write in", lock.parent):
         lock.parent.mkdir(parents=True, exist_ok=True)
         file = lock.open("ab")
-    except OSError as error:
-        raise StorageError(f"cannot write in {lock.parent}: {error.strerror or error}") from error
     with file:
         fcntl.flock(file, fcntl.LOCK_EX)
         yield
+
+
+def sha256_of(data: bytes | memoryview) -> str:
+    return hashlib.sha256(data).hexdigest()
 
 
 def stream_sha256(stream: IO[bytes]) -> str:
