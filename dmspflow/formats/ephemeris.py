@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pyarrow as pa
 
-from dmspflow.formats import clock, ssj_layout
+from dmspflow.formats import clock
 from dmspflow.formats.arrays import stored_text, values_of
 from dmspflow.formats.contract import Format, Measures, Part, Product, Source
 from dmspflow.formats.findings import Notes
@@ -14,14 +14,13 @@ from dmspflow.formats.flights import own_records
 from dmspflow.formats.framing import Framing
 from dmspflow.formats.layout import Field, Layout, Linear, Spare, plain
 from dmspflow.formats.names import claim_by_day_of_year
-from dmspflow.formats.positions import KM_PER_NAUTICAL_MILE
+from dmspflow.formats.positions import FOOTPOINT, FOOTPOINT_ORBIT, KM_PER_NAUTICAL_MILE
 from dmspflow.formats.rows import parts_of_day_file
 from dmspflow.formats.tables import Column, Tables, TableSpec
 from dmspflow.satellites import FLIGHTS
 
-ORBIT = ssj_layout.ORBIT
+ORBIT = FOOTPOINT_ORBIT
 LATITUDE, LONGITUDE, ALTITUDE, MLAT, MLON, MLT = ORBIT.fix_columns
-FOOTPOINT = ssj_layout.RECORD.columns("footpoint_latitude_deg", "footpoint_longitude_deg")
 SUBSATELLITE_MAGNETIC = (
     Column("subsatellite_mlat_deg", "deg", "Geomagnetic latitude of the point below the satellite.", valid=(-90, 90)),
     Column("subsatellite_mlon_deg", "deg", "Geomagnetic longitude of the point below the satellite.", valid=(0, 360)),

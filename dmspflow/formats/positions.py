@@ -117,3 +117,11 @@ class Orbit:
         outside = np.any([column.outside(fix[column.name]) for column in self.fix_columns if column.name in fix], 0)
         bad_step = joined & (astray | (climb > self.max_climb_km_per_minute) | outside[1:])
         return outside | np.append(bad_step, False)
+
+
+# As the Air Force's ephemeris gives them to the SSJ, SSIES and ephemeris files.
+FOOTPOINT_ORBIT = Orbit("corrected geomagnetic, of the field line's footpoint at 110 km, as the file gives it")
+FOOTPOINT = (
+    Column("footpoint_latitude_deg", "deg", "Latitude of the field line at 110 km.", valid=(-90, 90)),
+    Column("footpoint_longitude_deg", "deg", "Longitude of the field line at 110 km.", valid=(0, 360)),
+)

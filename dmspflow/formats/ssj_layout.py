@@ -4,7 +4,7 @@ import numpy as np
 
 from dmspflow.formats.flags import Flag
 from dmspflow.formats.layout import Field, Layout, Linear, Repeat, Spare, plain
-from dmspflow.formats.positions import KM_PER_NAUTICAL_MILE, Orbit
+from dmspflow.formats.positions import FOOTPOINT, FOOTPOINT_ORBIT, KM_PER_NAUTICAL_MILE
 from dmspflow.formats.ssj_calibration import ENERGY_EV, OVERLAP_CHANNEL
 from dmspflow.formats.ssj_status import STATUS_COLUMNS
 from dmspflow.formats.tables import Column, TableSpec
@@ -44,7 +44,7 @@ class CompressedCounts:
 
 COUNTS = CompressedCounts()
 COUNTS_OF_WORD = COUNTS.decode(np.arange(LAST_WORD + 1))
-ORBIT = Orbit("corrected geomagnetic, of the field line's footpoint at 110 km, as the file gives it")
+ORBIT = FOOTPOINT_ORBIT
 _LATITUDE, _LONGITUDE, _ALTITUDE, _MLAT, _MLON, _MLT = ORBIT.fix_columns
 _TENTHS = Linear(over=10)
 
@@ -98,16 +98,8 @@ RECORD = Layout(
     Field(_LATITUDE, ">u2", Latitude()),
     Field(_LONGITUDE, ">u2", _TENTHS),
     Field(_ALTITUDE, ">u2", Linear(times=KM_PER_NAUTICAL_MILE)),
-    Field(
-        Column("footpoint_latitude_deg", "deg", "Latitude of the field line at 110 km.", valid=(-90, 90)),
-        ">u2",
-        Latitude(),
-    ),
-    Field(
-        Column("footpoint_longitude_deg", "deg", "Longitude of the field line at 110 km.", valid=(0, 360)),
-        ">u2",
-        _TENTHS,
-    ),
+    Field(FOOTPOINT[0], ">u2", Latitude()),
+    Field(FOOTPOINT[1], ">u2", _TENTHS),
     Field(_MLAT, ">u2", Latitude()),
     Field(_MLON, ">u2", _TENTHS),
     plain("mlt_hour", ">u2"),
