@@ -6,6 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 import pyarrow as pa
 
+# glibc keeps freed memory up to twice the largest block that it has freed (counting to 32 MiB). Freeing this one,
+# never touched, saves faulting a file's work arrays in anew for every file: a sixth of an SSJ day's decoding.
+np.empty(31 << 20, np.uint8)
+
 
 def allocate(shape: tuple[int, ...], dtype: type[np.generic]) -> np.ndarray:
     """From Arrow's pool, which hands back memory already touched; NumPy's allocator would fault it in anew."""

@@ -24,7 +24,7 @@ _NAME = re.compile(r"j(?P<sensor>[45])f(?P<flight>\d\d)(?P<year>\d\d)(?P<day>\d{
 _SAMPLE_WORDS = len(SAMPLE.fields)
 _LAUNCH_YEAR = 1982
 _CLOCK_WORDS = 3
-_TRANSPOSE_SAMPLES = 2048
+_TRANSPOSE_RECORDS = 8
 
 
 def _header_signs(records: np.ndarray) -> np.ndarray:
@@ -97,12 +97,17 @@ def _decode_minutes(records: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
-def _channel_words(slots: np.ndarray, record: np.ndarray, slot: np.ndarray) -> np.ndarray:
-    """One row per channel and one column per chosen slot, turned in pieces that fit the cache."""
-    words = allocate((_SAMPLE_WORDS - _CLOCK_WORDS, len(record)), np.uint16)
-    for start in range(0, len(record), _TRANSPOSE_SAMPLES):
-        piece = slice(start, start + _TRANSPOSE_SAMPLES)
-        words[:, piece] = slots[record[piece], slot[piece]].astype(np.uint16)[:, _CLOCK_WORDS:].T
+def _channel_words(slots: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """One row per channel and one column per used slot, turned in pieces that fit the cache."""
+    channels = _SAMPLE_WORDS - _CLOCK_WORDS
+    spectra = slots[..., _CLOCK_WORDS:].view(f"V{2 * channels}")[..., 0]  # chosen whole, not word by word
+    words = allocate((channels, np.count_nonzero(used)), np.uint16)
+    filled = 0
+    for first in range(0, len(slots), _TRANSPOSE_RECORDS):
+        records = slice(first, first + _TRANSPOSE_RECORDS)
+        piece = spectra[records][used[records]].view(">u2").astype(np.uint16).reshape(-1, channels)
+        words[:, filled : filled + len(piece)] = piece.T
+        filled += len(piece)
     return words
 
 
@@ -122,10 +127,9 @@ def decode(source: Source, notes: Notes) -> list[Part]:
     used &= timed
     minutes["samples"] = used.sum(axis=1)
 
-    record, slot = np.nonzero(used)
-    record_us = minutes["time"][record]
+    record_us = np.repeat(minutes["time"], minutes["samples"])
     time = clock.nearest_time(record_us, ((hour * 60 + minute) * np.int64(clock.MINUTE_US) + second_us)[used])
-    columns = decode_spectra(_channel_words(slots, record, slot), flight)
+    columns = decode_spectra(_channel_words(slots, used), flight)
     located = ORBIT.locate(minutes, time)
     astray = np.abs(time - record_us - clock.MINUTE_US // 2) > clock.MINUTE_US
     located["flags"] |= columns["flags"] | DOUBTFUL_TIME.where(astray)

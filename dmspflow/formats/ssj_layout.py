@@ -15,6 +15,7 @@ SPECTRUM_CHANNELS = tuple(channel for channel in range(1, 21) if channel != OVER
 SLOTS = 60
 
 LAST_WORD = 511
+_FLOAT32_BIAS = (127 + 5) << 5
 
 
 class Latitude:
@@ -31,10 +32,12 @@ class CompressedCounts:
     """A 5-bit mantissa under a 4-bit exponent. Word 0, and any of over nine bits, is no measurement."""
 
     def decode(self, stored: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-        """-1 where there is no measurement."""
+        """As float32, which holds them exactly; -1 where there is no measurement."""
         if stored.max(initial=0) > LAST_WORD:
             stored = np.where(stored > LAST_WORD, 0, stored)
-        counts = np.left_shift(stored & 31 | 32, stored >> 5, out=out, dtype=np.int32)
+        # With its exponent biased, the word is the top of the float (32 + mantissa) × 2^exponent.
+        bits = np.multiply(stored + _FLOAT32_BIAS, 1 << 18, out=out, dtype=np.int32)
+        counts = bits.view(np.float32)
         counts -= 33
         return counts
 
@@ -43,7 +46,7 @@ class CompressedCounts:
 
 
 COUNTS = CompressedCounts()
-COUNTS_OF_WORD = COUNTS.decode(np.arange(LAST_WORD + 1))
+COUNTS_OF_WORD = COUNTS.decode(np.arange(LAST_WORD + 1)).astype(np.int32)
 ORBIT = FOOTPOINT_ORBIT
 _LATITUDE, _LONGITUDE, _ALTITUDE, _MLAT, _MLON, _MLT = ORBIT.fix_columns
 _TENTHS = Linear(over=10)

@@ -73,7 +73,8 @@ def _decode_species(
     incomplete, overwide, active = idle.copy(), np.zeros(rows, bool), ~idle
     columns: dict[str, Any] = {}
     for (channel, stored), (counts, flux_memory) in zip(by_channel.items(), block, strict=True):
-        COUNTS.decode(stored, out=counts)
+        flux = COUNTS.decode(stored, out=flux_memory)
+        counts[:] = flux
         present = (counts >= 0) & active
         bitmap = validity(present)
         if bitmap is not None:
@@ -83,8 +84,6 @@ def _decode_species(
             continue
         if bitmap is not None:
             incomplete |= ~present
-        flux = flux_memory.view(np.float32)
-        flux[:] = counts
         flux *= np.float32(per_count[channel - 1])
         columns[channel_name(species, "flux", channel)] = wrap(flux, pa.float32(), bitmap)
         energy_flux += np.multiply(flux, np.float32(WIDTH_EV[channel - 1]), out=term)
