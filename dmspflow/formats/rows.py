@@ -28,7 +28,7 @@ class Tidied:
 def key_steps(spec: TableSpec, table: pa.Table) -> np.ndarray:
     """For each row after the first: 1 if its key rises, 0 if it repeats, -1 if it falls."""
     steps = np.zeros(max(table.num_rows - 1, 0), np.int8)
-    for key in _keys(spec, table):
+    for key in keys_of(spec, table):
         step = (key[1:] > key[:-1]).view(np.int8) - (key[1:] < key[:-1]).view(np.int8)
         steps = np.where(steps == 0, step, steps)
     return steps
@@ -38,7 +38,7 @@ def tidy(spec: TableSpec, table: pa.Table) -> Tidied:
     """Sort by the key. Of rows with equal keys, the one with the fewest flags stays; then the first."""
     if (key_steps(spec, table) > 0).all():
         return Tidied(table)
-    keys = _keys(spec, table)
+    keys = keys_of(spec, table)
     order = np.lexsort([np.bitwise_count(values_of(table, "flags")), *reversed(keys)])
     is_new = np.ones(len(order), bool)
     is_new[1:] = np.any([key[order[1:]] != key[order[:-1]] for key in keys], axis=0)
@@ -107,5 +107,5 @@ def _part(product: Product, satellite: str, tables: Tables, days: dict[str, np.n
     )
 
 
-def _keys(spec: TableSpec, table: pa.Table) -> list[np.ndarray]:
+def keys_of(spec: TableSpec, table: pa.Table) -> list[np.ndarray]:
     return [np.nan_to_num(values_of(table, name), nan=-np.inf) for name in spec.key]

@@ -101,7 +101,7 @@ def _channel_words(slots: np.ndarray, used: np.ndarray) -> np.ndarray:
     """One row per channel and one column per used slot, turned in pieces that fit the cache."""
     channels = _SAMPLE_WORDS - _CLOCK_WORDS
     spectra = slots[..., _CLOCK_WORDS:].view(f"V{2 * channels}")[..., 0]  # chosen whole, not word by word
-    words = allocate((channels, np.count_nonzero(used)), np.uint16)
+    words = allocate((channels, int(used.sum())), np.uint16)
     filled = 0
     for first in range(0, len(slots), _TRANSPOSE_RECORDS):
         records = slice(first, first + _TRANSPOSE_RECORDS)

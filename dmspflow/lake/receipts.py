@@ -59,6 +59,10 @@ class Summary:
     written_at: datetime
     """When the run that wrote it began."""
     campaign: str | None = None
+    span: tuple[datetime, datetime] | None = None
+    """The first and the last time in any of its tables."""
+    neighbours: dict[str, str] = field(default_factory=dict)
+    """The granules that its rows over midnight were compared with, and what each was then made from."""
 
 
 @dataclass(frozen=True, kw_only=True)

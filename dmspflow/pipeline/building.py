@@ -20,7 +20,7 @@ from dmspflow.lake.parquet import from_parquet, to_parquet
 from dmspflow.lake.publishing import Change
 from dmspflow.lake.receipts import Receipt, SourceRecord, StoredTable
 from dmspflow.lake.stores import Store
-from dmspflow.pipeline import measuring
+from dmspflow.pipeline import measuring, midnight
 from dmspflow.pipeline.jobs import Candidate, Order
 from dmspflow.pipeline.loading import Loaded
 from dmspflow.pipeline.merging import merge
@@ -40,9 +40,10 @@ def build(
     notes = Notes()
     offered = [(source.record, part) for source in sources for part in source.decoded.parts if part.granule == granule]
     merged = merge(product, offered, notes)
+    tables, neighbours = midnight.leave_to_neighbours(lake, granule, merged.tables, notes)
     records = sorted((source.record for source in sources), key=lambda record: (record.name, record.sha256))
     metadata = {"granule": str(granule), "product_version": str(product.version), **merged.metadata}
-    measures = measuring.measure_granule(product, granule, merged.tables)
+    measures = measuring.measure_granule(product, granule, tables)
     measures["disagreements"] = sum(finding.severity == "warning" for finding in notes.findings)
     observations: dict[str, list[Observation]] = {
         "source": [observe_source(record) for record in records],
@@ -52,14 +53,14 @@ def build(
     }
     objects, stored = {}, {}
     for spec in product.tables:
-        table, path = merged.tables[spec.name], paths.table_object(spec.name, granule)
+        table, path = tables[spec.name], paths.table_object(spec.name, granule)
         objects[path] = stage(folder, memoryview(to_parquet(spec, table, metadata)))
         written = objects[path].read_bytes()
         stored[spec.name] = StoredTable(path, table.num_rows, len(written), sha256_of(written))
         observations["columns"] += measuring.observe_columns(spec, table)
         observations["stored"].append(measuring.observe_stored(spec, table, written))
 
-    main = merged.tables[product.tables[0].name]
+    main = tables[product.tables[0].name]
     time = values_of(main, "time")
     receipt = Receipt(
         granule=granule,
@@ -67,6 +68,8 @@ def build(
         product_version=product.version,
         written_at=order.started_at,
         campaign=order.campaign,
+        span=midnight.span_of(tables),
+        neighbours=neighbours,
         software_version=__version__,
         start=moment(time[0]) if len(time) else None,
         end=moment(time[-1]) if len(time) else None,
@@ -80,7 +83,7 @@ def build(
         findings=notes.findings,
         dropped=notes.dropped,
     )
-    differences = _differences(lake, granule, former, merged.tables, order)
+    differences = _differences(lake, granule, former, tables, order)
     return Candidate(Change(granule, former, receipt, objects, differences=differences), observations)
 
 

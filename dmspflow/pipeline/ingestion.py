@@ -14,6 +14,7 @@ from dmspflow.lake.repair import repair
 from dmspflow.lake.stores import open_store
 from dmspflow.pipeline.batches import Conveyor, settle_on_cluster
 from dmspflow.pipeline.jobs import Job, Order
+from dmspflow.pipeline.midnight import out_of_step
 from dmspflow.pipeline.planning import Knowledge, redo
 from dmspflow.pipeline.settling import Settled
 from dmspflow.pipeline.staging import scratch_folder, sweep
@@ -96,11 +97,13 @@ class Run:
     def finish(self, runtime: Runtime) -> dict[str, Any]:
         self.drain(runtime)
         catalog = load_catalog(self.lake, save=True) if self.has_work else self.catalog
-        # What a killed run left half done, and this one has not published; and orbits filed under two days.
+        # What a killed run left half done, and this one has not published; orbits filed under two days;
+        # and rows that stand on both sides of a midnight.
         mend = [one for one in unfinished_granules(self.lake) if one in self._unfinished] if self._unfinished else []
         mend += [granule for granule in catalog.entries if granule.same_orbit_on_eve in catalog.entries]
+        mend += out_of_step(catalog)
         if mend:
-            self.add([Job(rebuild=(granule,)) for granule in mend])
+            self.add([Job(rebuild=(granule,)) for granule in dict.fromkeys(mend)])
             self.drain(runtime)
             catalog = load_catalog(self.lake, save=True)
         if clear_settled(self.lake, catalog):

@@ -14,7 +14,6 @@ from dmspflow.formats.rows import key_steps
 from dmspflow.formats.tables import Column, Tables, TableSpec
 from dmspflow.granule import Granule
 from dmspflow.judging import Observation
-from dmspflow.lake.parquet import from_parquet
 
 LISTED_GAPS = 24
 # Clocks jitter, and SSM drops one sample a minute, so a step is a gap only well past the cadence.
@@ -91,8 +90,8 @@ def _observe_column(subject: str, column: Column, values: np.ndarray) -> Observa
 def observe_stored(spec: TableSpec, table: pa.Table, stored: bytes) -> Observation:
     """Read the staged object back: its footer, and the columns that order its rows."""
     try:
-        read_back = from_parquet(stored, [*spec.key, "flags"])
-        schema = pq.read_schema(pa.BufferReader(stored)).remove_metadata()
+        file = pq.ParquetFile(pa.BufferReader(stored))
+        read_back, schema = file.read([*spec.key, "flags"], use_threads=False), file.schema_arrow.remove_metadata()
     except (OSError, pa.ArrowException):
         return {"subject": spec.name, "reads_back": 0}
     return {

@@ -1,0 +1,76 @@
+"""Two day files that both hold a time near their midnight give one row."""
+
+from datetime import UTC, datetime
+
+import pytest
+
+import dmspflow
+from tests.support import cli, ingest, parquet_objects, receipts, stamps, write
+from tests.test_ssm import record
+
+pytestmark = pytest.mark.usefixtures("inline_workers")
+
+DAY_MS = 86_400_000
+
+
+def day_file(folder, day, *times_ms):
+    """Each sample's `db_x_nt` is the day of its file."""
+    return write(folder, f"m1609{day}.dat", record([(ms, day, 0, 0) for ms in times_ms], times_ms[0], day=day))
+
+
+def after_midnight(lake):
+    rows = dmspflow.read(lake, "ssm", start="2009-07-19")
+    seconds = (rows.time - datetime(2009, 7, 19, tzinfo=UTC)).dt.total_seconds()
+    return list(zip(seconds, rows.db_x_nt, strict=True))
+
+
+@pytest.fixture
+def eve(tmp_path):
+    return day_file(tmp_path / "in", 199, DAY_MS - 3000, DAY_MS - 2000, DAY_MS - 1000, DAY_MS, DAY_MS + 1000)
+
+
+def test_the_row_of_its_own_day_stays_in_any_order(tmp_path, any_lake, eve):
+    day = day_file(tmp_path / "in", 200, 1000, 2000)
+    ingest(eve, day, lake=any_lake)
+    assert after_midnight(any_lake) == [(0, 199), (1, 200), (2, 200)]
+    assert receipts(any_lake)["ssm/F16/2009-07-18"].dropped == {"ssm rows that 2009-07-19 also holds": 1}
+    for name, order in (("forwards", (eve, day)), ("backwards", (day, eve))):
+        for source in order:
+            ingest(source, lake=tmp_path / name)
+        assert parquet_objects(tmp_path / name) == parquet_objects(any_lake)
+    before = stamps(any_lake)
+    assert ingest(eve, day, lake=any_lake)["published"] == 0
+    assert stamps(any_lake) == before and cli("verify", "--lake", any_lake).status == 0
+
+
+def test_the_row_comes_back_when_its_own_day_loses_it(tmp_path, eve):
+    lake = tmp_path / "lake"
+    ingest(eve, day_file(tmp_path / "in", 200, 1000, 2000), lake=lake)
+    ingest(day_file(tmp_path / "in", 200, 5000), lake=lake)
+    assert after_midnight(lake) == [(0, 199), (1, 199), (5, 200)]
+
+
+def test_a_neighbour_that_does_not_overlap_leaves_the_day_untouched(tmp_path, eve):
+    lake = tmp_path / "lake"
+    ingest(eve, lake=lake)
+    before = receipts(lake)["ssm/F16/2009-07-18"]
+    assert ingest(day_file(tmp_path / "in", 200, 2000), lake=lake)["published"] == 1
+    assert receipts(lake)["ssm/F16/2009-07-18"] == before
+
+
+def test_a_row_before_midnight_is_left_to_the_day_before(tmp_path):
+    early = record([(DAY_MS - 1000, 200, 0, 0), (1000, 200, 0, 0), (2000, 200, 0, 0)], 0, day=200)
+    write(tmp_path / "in", "m1609200.dat", early)
+    day_file(tmp_path / "in", 199, DAY_MS - 2000, DAY_MS - 1000)
+    ingest(tmp_path / "in", lake=tmp_path / "lake")
+    assert list(dmspflow.read(tmp_path / "lake", "ssm").db_x_nt) == [199, 199, 200, 200]
+
+
+def test_the_next_run_ends_what_a_stopped_one_left_twice(tmp_path, eve, monkeypatch):
+    lake, day = tmp_path / "lake", day_file(tmp_path / "in", 200, 1000, 2000)
+    with monkeypatch.context() as stopped:
+        stopped.setattr("dmspflow.pipeline.ingestion.out_of_step", lambda catalog: [])
+        ingest(eve, day, lake=lake)
+    assert len(after_midnight(lake)) == 4
+    ingest(eve, day, lake=lake)
+    assert len(after_midnight(lake)) == 3
