@@ -24,19 +24,24 @@ def on_disk(action: str, path: str | Path) -> Iterator[None]:
 
 
 @contextmanager
-def written_whole(path: Path) -> Iterator[BinaryIO]:
-    """The file takes its name only once the block has ended well and the data is on the disk."""
-    partial = path.with_name(f".{uuid.uuid4().hex}{_PARTIAL}")
+def drafted(path: Path, suffix: str = "") -> Iterator[Path]:
+    """A path to write to. It becomes `path` only once the block has ended well and the data is on the disk."""
+    draft = path.with_name(f".{uuid.uuid4().hex}{_PARTIAL}{suffix}")
     with on_disk("write", path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with partial.open("w+b") as file:
-                yield file
-                file.flush()
+            yield draft
+            with draft.open("rb") as file:
                 os.fsync(file.fileno())
-            partial.replace(path)
+            draft.replace(path)
         finally:
-            partial.unlink(missing_ok=True)
+            draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def written_whole(path: Path) -> Iterator[BinaryIO]:
+    with drafted(path) as draft, draft.open("w+b") as file:
+        yield file
 
 
 def write_whole(path: Path, data: bytes) -> None:
