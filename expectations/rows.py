@@ -65,6 +65,14 @@ _DETECTOR_HEALTH = tuple(
     for species, low, high in (("electron", 0.4, 2.5), ("ion", 0.25, 4))
 )
 
+_GARBLING = Check(
+    "garbled_samples",
+    "garbled_share",
+    "Few SSJ samples are garbled.",
+    "{observed:.1%} of the samples are flagged as garbled, so others are likely to be wrong too",
+    high=0.005,
+)
+
 _SPIKES = Check(
     "spikes",
     "spike_share",
@@ -74,7 +82,7 @@ _SPIKES = Check(
 )
 
 SUITES: Suites = {
-    "rows": (*_EVERY_PRODUCT, *_DETECTOR_HEALTH, _SPIKES),
+    "rows": (*_EVERY_PRODUCT, *_DETECTOR_HEALTH, _GARBLING, _SPIKES),
     "columns": (
         Check(
             "value_range",

@@ -12,9 +12,11 @@ from tests.support import cli, ingest, parquet_objects, receipts, simulated, sta
 
 pytestmark = pytest.mark.usefixtures("inline_workers")
 
+VERSION = PRODUCTS["ssm"].version
+
 
 def upgrade_ssm(monkeypatch):
-    """As a release would: version 2 adds 5 nT to x, and nulls each file's first y."""
+    """As a release would: the next version adds 5 nT to x, and nulls each file's first y."""
 
     def corrected(time_us, field_nt):
         field_nt[0] += 5
@@ -22,7 +24,7 @@ def upgrade_ssm(monkeypatch):
         return np.zeros(len(time_us), np.int32)
 
     monkeypatch.setattr(ssm, "field_flags", corrected)
-    monkeypatch.setitem(PRODUCTS, "ssm", replace(PRODUCTS["ssm"], version=2))
+    monkeypatch.setitem(PRODUCTS, "ssm", replace(PRODUCTS["ssm"], version=VERSION + 1))
 
 
 def filled(lake, folder):
@@ -55,7 +57,7 @@ def test_dry_run_says_what_and_why(lake, monkeypatch):
     before = stamps(lake)
     assert cli("reprocess", "--lake", lake, "--dry-run", "--force", "--end", "2009-07-18").out.splitlines()[:2] == [
         "ssj/F16/2009-07-18: forced",
-        "ssm/F16/2009-07-18: product version 1 is now 2",
+        f"ssm/F16/2009-07-18: product version {VERSION} is now {VERSION + 1}",
     ]
     assert stamps(lake) == before
 

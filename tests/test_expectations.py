@@ -12,7 +12,7 @@ from dmspflow.expectations.deep import judge_rows
 from dmspflow.expectations.judge import judge
 from dmspflow.formats import compression, flags
 from dmspflow.formats.arrays import take_rows, values_of
-from dmspflow.formats.ssj_layout import SSJ
+from dmspflow.formats.ssj_layout import GARBLED, SSJ
 from dmspflow.formats.ssm_product import SPIKE, SSM
 from dmspflow.formats.tables import with_flags
 from dmspflow.lake.parquet import to_parquet
@@ -51,6 +51,12 @@ def failed_on(table, part=DAY):
 )
 def test_rows(check, table):
     assert failed_on(table) == {check} - {None}
+
+
+def test_garbled_samples():
+    (part,) = decode_bytes(*simulated(ssj_file, "F16", minutes=60)).parts
+    garbled = with_flags(part.tables["ssj"], GARBLED.where(np.arange(3600) < 20))
+    assert failed_on(garbled, part) - failed_on(part.tables["ssj"], part) == {"garbled_samples"}
 
 
 @pytest.mark.parametrize("species", ["electron", "ion"])

@@ -11,6 +11,7 @@ import pytest
 import dmspflow
 from dmspflow.decoding import decode_bytes
 from dmspflow.lake.stores import open_store
+from dmspflow.products import PRODUCTS
 from dmspflow.simulate.ssj import ssj_file
 from tests.support import cli, ingest, parquet_objects, receipts, simulated, stamps, write
 
@@ -38,7 +39,7 @@ def test_layout_and_receipt(tmp_path, any_lake):
     receipt = json.loads(lake.get("_receipts/ssm/satellite=F16/year=2009/2009-07-18.json"))
     (source,) = receipt["sources"]
     assert (source["sha256"], lake.get(source["raw_copy"])) == (hashlib.sha256(CONTENT).hexdigest(), CONTENT)
-    assert (receipt["product_version"], receipt["software_version"]) == (1, dmspflow.__version__)
+    assert (receipt["product_version"], receipt["software_version"]) == (PRODUCTS["ssm"].version, dmspflow.__version__)
     assert {name: table["rows"] for name, table in receipt["tables"].items()} == {"ssm": 600, "ssm_minutes": 10}
     assert {one["suite"] for one in receipt["expectations"]} == {"source", "rows", "columns", "stored"}
     assert [one["check"] for one in receipt["expectations"] if not one["success"]] == ["coverage"]

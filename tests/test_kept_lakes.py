@@ -20,7 +20,7 @@ def lake(request, tmp_path):
 
 @pytest.mark.filterwarnings("ignore::dmspflow.lake.reading.EmptyReadWarning")
 def test_it_opens_whole(lake, tmp_path):
-    assert cli("verify", "--lake", lake).status == 0
+    assert cli("verify", "--lake", lake, "--deep", "--json").json["faults"] == []
     assert cli("status", "--lake", lake, "--json").json["quarantined"] == 1
     assert len({receipt.granule.product for receipt in receipts(lake).values()}) >= 15
     for granule, receipt in receipts(lake).items():

@@ -10,7 +10,7 @@ from dmspflow.decoding import decode_bytes
 from dmspflow.errors import Undecodable
 from dmspflow.formats import flags, ssj
 from dmspflow.formats.arrays import values_of
-from dmspflow.formats.ssj_layout import SINGLE_ZONE, TEST_PULSE
+from dmspflow.formats.ssj_layout import GARBLED, SINGLE_ZONE, TEST_PULSE
 from dmspflow.simulate.span import Span
 from dmspflow.simulate.ssj import ssj_file
 from tests.support import sample
@@ -199,3 +199,33 @@ def test_real_magnetic_latitude_is_never_invented_at_the_equator():
     table = dmspflow.decode(sample("ssj/j4f0888005.gz")).tables["ssj"]
     assert np.abs(values_of(table, "mlat_deg")).min() > 15
     assert table["time"][0].as_py() == datetime(1988, 1, 5, tzinfo=UTC)
+
+
+QUIET, BUSY = with_words(), with_words(w25=64)
+
+
+@pytest.mark.parametrize(
+    ("samples", "garbled"),
+    [
+        ([QUIET, with_words(w21=256), QUIET], [0, 1, 0]),  # one wrong bit: 8,159 counts
+        ([QUIET, with_words(w21=255), QUIET], [0, 0, 0]),
+        ([BUSY, with_words(w25=290), BUSY], [0, 0, 0]),  # a thin arc: 17,375 counts between 95 and 95
+        ([QUIET, with_words(w45=300), with_words(w45=300), QUIET], [0, 0, 0, 0]),  # an ion line of two seconds
+        ([with_words(w45=416)] * 2, [1, 1]),  # 262,111 counts
+        ([with_words(w45=415)] * 2, [0, 0]),
+        ([QUIET, with_words(w55=420), QUIET], [0, 0, 0]),  # thermal ions at 30 eV
+        ([with_words(w19=170, w20=341, w21=170, w22=341)] * 2, [1, 1]),
+    ],
+)
+def test_garbled_samples_are_flagged_and_kept(samples, garbled):
+    decoded = rows(record([((14, 30, 1000 * second), words) for second, words in enumerate(samples)]))
+    assert [int(row["flags"] & GARBLED.value != 0) for row in decoded] == garbled
+    assert all(row["electron_energy_flux"] is not None for row in decoded)
+
+
+@pytest.mark.parametrize(("name", "garbled"), [("j5f1624025", 28), ("j5f1612235", 0), ("j4f0784315", 0)])
+def test_garbled_samples_of_real_days(name, garbled):
+    table = dmspflow.decode(sample(f"ssj/{name}.gz")).tables["ssj"].to_pandas()
+    flagged = table["flags"] & GARBLED.value != 0
+    assert flagged.sum() == garbled
+    assert table.electron_energy_flux[~flagged].mean() < 2e11

@@ -45,11 +45,12 @@ class Orbit:
     max_step_us: int = 90 * SECOND_US
     """Fixes further apart have a gap between them."""
     max_climb_km_per_minute: float = 10
+    latitude: Column = LATITUDE
 
     @property
     def fix_columns(self) -> tuple[Column, ...]:
         magnetic = magnetic_columns(self.magnetic_system) if self.magnetic_system else ()
-        return (LATITUDE, LONGITUDE, self.altitude, *magnetic)
+        return (self.latitude, LONGITUDE, self.altitude, *magnetic)
 
     @property
     def sample_columns(self) -> tuple[Column, ...]:

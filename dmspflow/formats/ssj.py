@@ -17,7 +17,7 @@ from dmspflow.formats.layout import slots_of
 from dmspflow.formats.names import claim_by_day_of_year
 from dmspflow.formats.rows import parts_of_day_file
 from dmspflow.formats.ssj_layout import ORBIT, POSITION_FIELDS, RECORD, SAMPLE, SLOTS, SSJ, SSJ_MINUTES
-from dmspflow.formats.ssj_spectra import decode_spectra, detector_health, sensor_of
+from dmspflow.formats.ssj_spectra import decode_spectra, instrument_health, sensor_of
 from dmspflow.satellites import FLIGHTS, satellite_name
 
 _NAME = re.compile(r"j(?P<sensor>[45])f(?P<flight>\d\d)(?P<year>\d\d)(?P<day>\d{3})(?!\d)(\.dat|\.bin)?")
@@ -168,10 +168,10 @@ def _clock_words(time_us: np.ndarray) -> dict[str, np.ndarray]:
 
 PRODUCT = Product(
     "ssj",
-    version=1,
+    version=2,
     tables=(SSJ, SSJ_MINUTES),
     cadence_s=1,
-    measure=detector_health,
+    measure=instrument_health,
     after_merge=partial(ORBIT.relocate_by_minutes, SSJ, SSJ_MINUTES),
 )
 FORMAT = Format("ssj", "SSJ particle spectrometer", (PRODUCT,), _NAME, claim_by_day_of_year, FRAMING.sniff, decode)

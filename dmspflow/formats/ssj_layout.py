@@ -125,6 +125,7 @@ POSITION_FIELDS = (
 
 TEST_PULSE = Flag(8, "test_pulse", "SSJ5 reports test pulses: the counts are not particles.")
 SINGLE_ZONE = Flag(9, "single_zone", "SSJ5 reports format B: the counts are of one zone, not of the whole sensor.")
+GARBLED = Flag(10, "garbled", "The counts are an error of telemetry or a discharge, far above any particle flux.")
 
 SSJ = TableSpec(
     "ssj",
@@ -142,7 +143,7 @@ SSJ = TableSpec(
         ),
         *STATUS_COLUMNS,
     ),
-    own_flags=(TEST_PULSE, SINGLE_ZONE),
+    own_flags=(TEST_PULSE, SINGLE_ZONE, GARBLED),
     measurements=tuple(f"{species}_energy_flux" for species in SPECIES),
 )
 

@@ -16,8 +16,10 @@ from dmspflow.formats.ssj_calibration import (
     OVERLAP_CHANNEL,
     WIDTH_EV,
 )
+from dmspflow.formats.ssj_garbling import find_garbled
 from dmspflow.formats.ssj_layout import (
     COUNTS,
+    GARBLED,
     LAST_WORD,
     SINGLE_ZONE,
     SPECIES,
@@ -96,13 +98,20 @@ def _decode_species(
         f"{species}_number_flux": number_flux,
         f"{species}_energy_flux": energy_flux,
         f"{species}_mean_energy_ev": mean_energy,
-        "flags": NO_MEASUREMENT.where(incomplete) | OUT_OF_RANGE.where(overwide),
+        "flags": NO_MEASUREMENT.where(incomplete)
+        | OUT_OF_RANGE.where(overwide)
+        | GARBLED.where(find_garbled(species, by_channel)),
     }
 
 
-def detector_health(tables: Tables, satellite: str) -> Measures:
+def instrument_health(tables: Tables, satellite: str) -> Measures:
+    table = tables["ssj"]
+    garbled = np.count_nonzero(values_of(table, "flags") & GARBLED.value)
+    return {"garbled_share": garbled / table.num_rows} | _detector_ratios(table, int(satellite[1:]))
+
+
+def _detector_ratios(table: pa.Table, flight: int) -> Measures:
     """SSJ4 measures 949 eV with both its detectors: the median of the low one's flux over the high one's."""
-    table, flight = tables["ssj"], int(satellite[1:])
     if sensor_of(flight) == 5:
         return {}
     polar = np.abs(values_of(table, "mlat_deg")) > _HEALTH_MLAT_DEG

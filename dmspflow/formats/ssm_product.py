@@ -8,7 +8,7 @@ from dmspflow.formats.arrays import values_of
 from dmspflow.formats.clock import SECOND_US
 from dmspflow.formats.contract import Measures, Product
 from dmspflow.formats.flags import NO_MEASUREMENT, Flag
-from dmspflow.formats.positions import ALTITUDE, Orbit
+from dmspflow.formats.positions import ALTITUDE, LATITUDE, Orbit
 from dmspflow.formats.tables import Column, Tables, TableSpec
 
 AXES = {"x": "down", "y": "along the track", "z": "against the orbit normal"}
@@ -26,6 +26,9 @@ ORBIT = Orbit(
     "geomagnetic, as F07's files give it; null from F12 on",
     replace(ALTITUDE, valid=(805, 890)),
     max_climb_km_per_minute=4,
+    latitude=replace(
+        LATITUDE, description="Latitude of the satellite as given: geodetic, but geocentric in later files."
+    ),
 )
 
 SPIKE = Flag(8, "spike", "Part of an excursion of the field too large to be geophysical.")
@@ -97,5 +100,5 @@ def _after_merge(tables: Tables) -> Tables:
 
 
 PRODUCT = Product(
-    "ssm", version=1, tables=(SSM, SSM_MINUTES), cadence_s=1, measure=spike_share, after_merge=_after_merge
+    "ssm", version=2, tables=(SSM, SSM_MINUTES), cadence_s=1, measure=spike_share, after_merge=_after_merge
 )

@@ -1,7 +1,7 @@
 """Compares a lake's objects with its receipts."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import pyarrow as pa
@@ -105,7 +105,8 @@ class _Checker:
             yield from _compare(table.path, data, table.sha256, receipt)
             if data is not None and self.judge_rows and name in TABLES:
                 try:
-                    complaints = self.judge_rows(TABLES[name], from_parquet(data), table.rows)
+                    rows = from_parquet(data)
+                    complaints = self.judge_rows(_as_written(TABLES[name], rows, receipt), rows, table.rows)
                 except (OSError, pa.ArrowException) as error:
                     complaints = [f"it is not valid Parquet: {error}"]
                 yield from (Fault("invalid", table.path, complaint) for complaint in complaints)
@@ -113,6 +114,15 @@ class _Checker:
             if source.raw_copy and source.raw_copy not in self.raw_copies_seen:
                 self.raw_copies_seen.add(source.raw_copy)
                 yield from _compare(source.raw_copy, self.lake.get(source.raw_copy), source.sha256, receipt)
+
+
+def _as_written(spec: TableSpec, table: pa.Table, receipt: Receipt) -> TableSpec:
+    """An earlier version of a product lacks the columns added since, and may have had other ranges."""
+    product = PRODUCTS.get(receipt.granule.product)
+    if product and receipt.product_version == product.version:
+        return spec
+    kept = (replace(column, valid=None) for column in spec.own_columns if column.name in table.column_names)
+    return replace(spec, own_columns=tuple(kept))
 
 
 def _compare(path: str, data: bytes | None, sha256: str, receipt: Receipt) -> Iterator[Fault]:
