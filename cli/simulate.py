@@ -37,6 +37,7 @@ def simulate(
     from dmspflow.simulate.instrument import Instrument
     from dmspflow.simulate.span import Span
     from dmspflow.simulate.tapes import write_tapes, write_truth
+    from dmspflow.sources.simulated import mark_folder
 
     first = parse_moment(start).replace(second=0, microsecond=0)
     minutes = 1440 if end is None else int((parse_moment(end, whole_day=True) - first).total_seconds() // 60)
@@ -44,6 +45,7 @@ def simulate(
         raise UsageError("a simulation must last from three minutes to a year, and start from 1960 to 2012")
     span = Span(parse_satellite(satellite), first.date(), minutes, first.hour * 60 + first.minute, seed)
     out = out.expanduser()
+    mark_folder(out)
     simulation = write_tapes(out / "tapes", span, faults, Instrument(span.satellite, seed=seed).telemetry)
     write_truth(out / "truth.json", simulation)
     files = write_archive(out / "archive", min(minutes, 1440), seed) if archive else []

@@ -18,6 +18,7 @@ def status(
     """Say what a lake holds, and what is in its quarantine."""
     from dmspflow.lake.catalog import load_catalog
     from dmspflow.lake.opening import open_lake
+    from dmspflow.lake.paths import SIMULATED
     from dmspflow.lake.status import explain_warnings, holdings, quarantined
     from dmspflow.products import check_products
     from dmspflow.selection import Selection
@@ -33,11 +34,14 @@ def status(
     ]
     explained = explain_warnings(store, catalog, selection) if warnings else {}
     totals = {name: sum(getattr(one, name) for one in held) for name in ("granules", "rows", "passed", "warned")}
+    is_simulated = store.exists(SIMULATED)
     if as_json:
         details = {"holdings": held, "quarantine": quarantine} | ({"warnings": explained} if warnings else {})
-        print_json({"lake": store.url, **totals, "quarantined": len(quarantine), **details})
+        print_json({"lake": store.url, **totals, "quarantined": len(quarantine), "simulated": is_simulated, **details})
         return
     say(f"{store.url}: {totals['granules']:,} granules, {totals['rows']:,} rows, {len(quarantine):,} quarantined")
+    if is_simulated:
+        say("It holds simulated data, not flight data.")
     if held:
         say_table(
             ("product", "satellite", "granules", "rows", "first day", "last day", "passed", "warned"),

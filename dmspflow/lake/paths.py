@@ -3,10 +3,10 @@
 import re
 
 from dmspflow.granule import Granule
+from dmspflow.sources import simulated
 
 MARKER = "_lake.json"
-# Where a lake holds simulated data, this says so, and its report repeats it.
-SIMULATED = "SIMULATED.txt"
+SIMULATED = simulated.SIMULATED
 RAW = "_raw"
 RECEIPTS = "_receipts"
 QUARANTINE = "_quarantine"

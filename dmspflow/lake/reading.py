@@ -171,7 +171,8 @@ def read(
 
     Times are UTC. `start` is included and `end` is not, but a date given as the end includes that whole day.
     `drop_flagged` leaves out rows with any flag, or with one of the flags named. `attrs["units"]` has each
-    column's units. Where nothing is selected, a warning says what the lake does hold.
+    column's units, and `attrs["simulated"]` says whether the lake holds any simulated data. Where nothing is
+    selected, a warning says what the lake does hold.
     """
     query = Query.parse(lake, table, Selection.parse(None, satellite, start, end), columns, drop_flagged)
     rows = query.table()
@@ -179,6 +180,7 @@ def read(
         warnings.warn(query.nothing_found(), EmptyReadWarning, stacklevel=2)
     frame = rows.to_pandas()
     frame.attrs["units"] = {field.name: field.metadata[b"units"].decode() for field in query.schema}
+    frame.attrs["simulated"] = query.lake.exists(paths.SIMULATED)
     return frame
 
 

@@ -24,6 +24,7 @@ from dmspflow.runtime import Runtime
 from dmspflow.selection import Selection
 from dmspflow.sources.finding import find
 from dmspflow.sources.offer import Offer, Problem
+from dmspflow.sources.simulated import NOTICE, SIMULATED, any_simulated
 from dmspflow.user_text import printable
 from dmspflow.workers import Workers
 
@@ -129,6 +130,8 @@ def plan_ingest(
     if not (listing.offers or listing.failed or allow_empty):
         raise nothing_to_ingest(sources, order, listing.unrecognised)
     run = Run(order, workers, on_cluster)
+    if any_simulated(offer.location for offer in listing.offers if offer.is_local) and not lake.exists(SIMULATED):
+        lake.put(SIMULATED, NOTICE)
     run.tally.unrecognised.update(listing.unrecognised)
     run.tally.absent.update(listing.absent)
     run.tally.failed.update(listing.failed)

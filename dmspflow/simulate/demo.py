@@ -26,9 +26,12 @@ _SATELLITE, _DAY = "F08", date(1988, 1, 5)
 
 def claim_folder(folder: Path) -> None:
     """Simulated rows must never replace real ones, so folders that the demo did not make are left alone."""
-    if not (folder / SIMULATED).exists() and (taken := [name for name in _FOLDERS if (folder / name).exists()]):
+    mark, notice = folder / SIMULATED, f"{NOTICE}\n".encode()
+    if not (mark.is_file() and mark.read_bytes() == notice) and (
+        taken := [name for name in _FOLDERS if (folder / name).exists()]
+    ):
         raise DmspflowError(f"{printable(str(folder / taken[0]))} is not the demo's own: give the demo another folder")
-    write_whole(folder / SIMULATED, f"{NOTICE}\n".encode())
+    write_whole(mark, notice)
 
 
 def simulate_tapes(folder: Path, minutes: int) -> list[Path]:
