@@ -27,6 +27,14 @@ def direct(name):
         return {key: variable[...] for key, variable in file.variables.items()}, file.__dict__
 
 
+def assert_extras_are_as_stored(extras, stored):
+    assert extras.num_rows
+    for name, own in extras.to_pandas().groupby("variable"):
+        values = stored[name].ravel()
+        assert_array_equal(own.element, np.flatnonzero(values < 9e36))
+        assert_array_equal(own.value, values[own.element])
+
+
 @pytest.mark.parametrize("orbit", [20294, 20295, 20296])
 def test_limb(orbit):
     path = sample(f"guvi/{LIMB.format(orbit)}")
@@ -34,17 +42,31 @@ def test_limb(orbit):
     table, profiles = decoded.tables["guvi_limb"], saved.ndpsorbit
     assert decoded.findings == []
     levels = {"altitude_km": "ZM", "o_density_cm3": "OX", "n2_density_cm3": "N2", "o2_density_cm3": "O2"}
-    levels |= {"temperature_k": "T", "o2_density_uncertainty_cm3": "SIGO2", "model_n2_density_cm3": "N20"}
+    levels |= {"temperature_k": "T", "temperature_uncertainty_k": "SIGT", "model_temperature_k": "T0"}
+    for gas, tag in {"o": "OX", "n2": "N2", "o2": "O2"}.items():
+        levels |= {f"{gas}_density_uncertainty_cm3": f"SIG{tag}", f"model_{gas}_density_cm3": f"{tag}0"}
     for name, tag in levels.items():
         assert_array_equal(values_of(table, name), np.concatenate(profiles[tag]))
-    for name, tag in {"latitude_deg": "GLAT", "o_n2_ratio": "O_N2", "f107_81_day_sfu": "F107A"}.items():
+    whole = {"latitude_deg": "GLAT", "o_n2_ratio": "O_N2", "model_o_n2_ratio": "O_N20", "qeuv_erg_cm2_s": "QEUV"}
+    whole |= {"f107_81_day_sfu": "F107A", "f107_previous_day_sfu": "F107", "f107_sfu": "F107_0", "ap_daily": "AP"}
+    whole |= {"local_solar_time_h": "STLP", "solar_zenith_angle_deg": "SZA", "retrieval_steps": "N_STEPS"}
+    assert {*levels.values(), *whole.values(), "GLONG", "FLAG", "IYD", "SEC"} == set(profiles.dtype.names)
+    for name, tag in whole.items():
         assert_array_equal(values_of(table, name), np.repeat(profiles[tag], 21))
     assert_allclose(values_of(table, "longitude_deg")[::21], profiles.GLONG % 360)
-    assert_array_equal(values_of(table, "retrieval_flag_2")[::21], np.stack(profiles.FLAG)[:, 1])
+    for number, stored in enumerate(np.stack(profiles.FLAG).T, 1):
+        assert_array_equal(values_of(table, f"retrieval_flag_{number}")[::21], stored)
     seconds = datetime(2005, 1, 1, tzinfo=UTC).timestamp() + (profiles.IYD - 1) * 86400 + profiles.SEC.astype(float)
     assert_allclose(values_of(table, "time")[::21] / 1e6, seconds, rtol=0, atol=1e-6)
     extras = decoded.tables["guvi_limb_extras"].to_pandas()
-    assert_array_equal(extras.value[extras.variable == "DORBIT.DIN"], np.concatenate(saved.dorbit.DIN))
+    for record in ("morbit", "dorbit"):
+        for tag in saved[record].dtype.names:
+            stored = np.concatenate([np.ravel(one) for one in saved[record][tag]])
+            own = extras[extras.variable == f"{record.upper()}.{tag}"]
+            if stored.dtype == object:
+                assert own.text.tolist() == [text.decode() for text in stored if text]
+            else:
+                assert_array_equal(own.value, stored)
 
 
 @pytest.mark.parametrize(
@@ -62,7 +84,7 @@ def test_limb_takes_its_year_from_the_name_around_new_year(named, held, day):
 
 def test_renamed_limb_is_dated_by_its_source_and_ranks_lowest():
     decoded = decode_bytes("profiles.sav", sample(f"guvi/{LIMB.format(20294)}").read_bytes())
-    assert (decoded.parts[0].granule.stem, decoded.parts[0].revision) == ("2005-09-06_rev020294", (0, 0, 0))
+    assert (decoded.parts[0].granule.stem, decoded.parts[0].metadata["version"]) == ("2005-09-06_rev020294", "0.0")
     assert [finding.code for finding in decoded.findings] == ["no_version"]
 
 
@@ -80,9 +102,18 @@ def test_aurora(name):
         assert_allclose(hours, stored[f"UT_{side[0]}"][swath], atol=1e-9)
         assert_array_equal(own.mlat_deg, sign * stored["LATITUDE_GEOMAGNETIC_GRID_MAP"][swath])
         assert_array_equal(own.mlt_h, stored["MLT_GRID_MAP"][swath])
-        assert_array_equal(own.energy_flux_erg_cm2_s, stored[f"ENERGY_FLUX_{side}_MAP"][swath])
-        assert_array_equal(own.radiance_lbh_short_r, stored[f"DISK_RADIANCEDATA_INTENSITY_{side}"][3][swath])
+        for layer, colour in enumerate(("1216", "1304", "1356", "lbh_short", "lbh_long")):
+            assert_array_equal(own[f"radiance_{colour}_r"], stored[f"DISK_RADIANCEDATA_INTENSITY_{side}"][layer][swath])
+            assert_array_equal(own[f"quality_{colour}"], stored[f"DISK_DQI_{side}"][layer][swath])
+        in_arc = stored[f"AUR_ARC_GROUP_MAP_{side}"] > 0
+        assert_array_equal(own.arc_radiance_r, np.where(in_arc, stored[f"AUR_ARC_RADIANCE_{side}"], np.nan)[swath])
         for column, variable, fill in (
+            ("energy_flux_erg_cm2_s", f"ENERGY_FLUX_{side}_MAP", None),
+            ("mlon_deg", f"LONGITUDE_GEOMAGNETIC_{side}_GRID_MAP", None),
+            ("proton_flag", f"PROTON_FLAG_{side}", None),
+            ("arc_group", f"AUR_ARC_GROUP_MAP_{side}", None),
+            ("hme_km", f"HME_{side}", 0),
+            ("nme_cm3", f"NME_{side}", 0),
             ("mean_energy_kev", f"ELECTRON_MEAN_{side}_ENERGY_MAP", 0),
             ("boundary_flux_erg_cm2_s", f"ELECTRON_FLUX_{side}_BOUNDARY_MAP", 1e10),
         ):
@@ -95,9 +126,11 @@ def test_aurora(name):
         prefix = "MODEL_" * (origin == "model") + side.upper() + "_POLAR" * (boundary == "poleward")
         assert_array_equal(curve.latitude_deg, stored[f"{prefix}_GEOGRAPHIC_LATITUDE"])
         assert_allclose(curve.longitude_deg, stored[f"{prefix}_GEOGRAPHIC_LONGITUDE"] % 360)
+        assert_array_equal(curve.mlon_deg, stored[f"{prefix}_GEOMAGNETIC_LONGITUDE"])
         assert_array_equal(curve.mlt_h, stored[f"{prefix}_MAGNETIC_LOCAL_TIME"])
         assert_array_equal(curve.mlat_deg, np.nan if prefix == "SOUTH" else stored[f"{prefix}_GEOMAGNETIC_LATITUDE"])
     assert "boundary_latitude" in [finding.code for finding in decoded.findings]
+    assert_extras_are_as_stored(decoded.tables["guvi_aurora_extras"], stored)
 
 
 def test_junk_indices_and_the_late_mean_time_are_null():
@@ -111,14 +144,33 @@ def test_junk_indices_and_the_late_mean_time_are_null():
 
 
 def test_disk():
-    (stored, _), table = direct(SSUSI_DISK), dmspflow.decode(sample(f"guvi/{SSUSI_DISK}")).tables["guvi_disk"]
-    pixels = {"o_n2_ratio": "ON2", "o_n2_ratio_uncertainty": "ON2_UNCERTAINTY", "alternate_tec_tecu": "ALTERNATE_TEC"}
-    pixels |= {"latitude_deg": "PIERCEPOINT_DAY_LATITUDE", "longitude_deg": "PIERCEPOINT_DAY_LONGITUDE"}
-    for name, variable in pixels.items():
-        assert_array_equal(values_of(table, name), stored[variable].ravel())
-    scans = {"qeuv_uncertainty_erg_cm2_s": "QEUV_NADIR_UNCERTAINTY", "satellite_latitude_deg": "LATITUDE"}
-    for name, variable in scans.items():
-        assert_array_equal(values_of(table, name), np.repeat(stored[variable], 13))
+    (stored, _), tables = direct(SSUSI_DISK), dmspflow.decode(sample(f"guvi/{SSUSI_DISK}")).tables
+    table = tables["guvi_disk"]
+    columns = {
+        "latitude_deg": "PIERCEPOINT_DAY_LATITUDE",
+        "longitude_deg": "PIERCEPOINT_DAY_LONGITUDE",
+        "altitude_km": "PIERCEPOINT_DAY_ALTITUDE",
+        "solar_zenith_angle_deg": "PIERCEPOINT_DAY_SZA",
+        "look_angle_deg": "Effective_Look_Angle",
+        "data_quality": "DATA_QUALITY_DISK",
+        "nadir_data_quality": "DATA_QUALITY_NADIR",
+        "satellite_latitude_deg": "LATITUDE",
+        "satellite_longitude_deg": "LONGITUDE",
+        "satellite_altitude_km": "ALTITUDE",
+    }
+    for name, variable in {
+        "o_n2_ratio{}": "ON2",
+        "nadir_o_n2_ratio{}": "ON2_NADIR",
+        "qeuv{}_erg_cm2_s": "QEUV_NADIR",
+        "nmf2{}_cm3": "NMF2",
+        "hmf2{}_km": "HMF2",
+        "tec{}_tecu": "TEC",
+        "alternate_tec{}_tecu": "ALTERNATE_TEC",
+    }.items():
+        columns |= {name.format(""): variable, name.format("_uncertainty"): f"{variable}_UNCERTAINTY"}
+    for name, variable in columns.items():
+        assert_array_equal(values_of(table, name), np.repeat(stored[variable], len(table) // stored[variable].size))
+    assert_extras_are_as_stored(tables["guvi_disk_extras"], stored)
     # The file's second clock, which the decoder does not use: milliseconds since the year 0.
     assert_allclose(values_of(table, "time")[::13] / 1000, stored["TIME_EPOCH"] - 62_167_219_200_000, rtol=0, atol=1)
 
