@@ -298,6 +298,12 @@ def test_a_header_without_a_beginning_is_dated_by_its_node():
     assert (rows(decoded)[0]["time"], "header_time" in codes(decoded)) == (utc(1997, 10, 6, 3), True)
 
 
+def test_a_header_that_spans_over_half_a_day():
+    decoded = decode(records(header(begin=(279, 0, 0, 0), end=(279, 23, 0, 0)), scan(1, 100), scan(2, 80_000)))
+    assert [row["time"] for row in rows(decoded)[::64]] == [utc(1997, 10, 6, 0, 1, 40), utc(1997, 10, 6, 22, 13, 20)]
+    assert decoded.findings == []
+
+
 def test_times_that_do_not_fit():
     decoded = decode(records(header(), scan(1), scan(2, 40_000), scan(3, 4_000_000_000)))
     assert [(row["scan"], row["flags"]) for row in rows(decoded)[::64]] == [(1, 0), (2, flags.DOUBTFUL_TIME.value)]
@@ -371,6 +377,18 @@ def test_several_orbits(layout):
         (70_124, 128),
     ]
     assert (codes(decoded), codes(decoded, "info")) == (set(), {"several_orbits"})
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_parts_of_an_orbit_in_one_file_make_one_granule(step):
+    same = {"end": (280, 0, 1, 0), "node": (0, 0, 0, 0)}
+    parts = [
+        records(header(begin=(279, 23, 59, 0), **same), scan(1, 86_350)),
+        records(header(begin=(280, 0, 0, 9), **same), scan(2, 10)),
+    ]
+    decoded = decode(b"".join(parts[::step]))
+    assert granules(decoded) == ["ssmi_edr/F13/1997-10-06_rev070123"]
+    assert (scan_numbers(decoded), decoded.findings) == ([1, 2], [])
 
 
 def test_each_orbit_has_its_own_scales():

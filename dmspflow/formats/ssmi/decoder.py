@@ -61,11 +61,13 @@ def decode(source: Source, notes: Notes) -> list[Part]:
             notes.add("no_scans", f"a header of orbit {header.orbit} is followed by no scan with data")
             notes.drop("orbit headers without scans", 1)
             continue
-        # A part that starts after midnight belongs with an earlier part of its orbit.
-        days = (header.day, clock.day_at(clock.start_us(header.day) - 1))
-        own, earlier = (Granule(PRODUCT.name, header.satellite, day, header.orbit) for day in days)
+        granule = Granule(PRODUCT.name, header.satellite, header.day, header.orbit)
         scenes = pa.concat_tables([table for table, _ in read])
-        found.setdefault(earlier if earlier in found else own, []).append((scenes, _header_row(run, header, count)))
+        found.setdefault(granule, []).append((scenes, _header_row(run, header, count)))
+    for granule in list(found):
+        # A part that starts after midnight belongs with an earlier part of its orbit.
+        if (eve := granule.same_orbit_on_eve) and eve in found:
+            found[eve] += found.pop(granule)
     if len(found) > 1:
         notes.add("several_orbits", f"the file holds {len(found):,} orbits: each is a granule of its own", "info")
     return [

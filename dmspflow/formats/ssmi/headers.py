@@ -78,6 +78,12 @@ class OrbitHeader:
             return clock.day_at(self.node_us)
         return clock.day_at(self.begin_us)
 
+    def date_times(self, time_of_day_us: np.ndarray) -> np.ndarray:
+        """On the side of midnight nearest the middle of the data."""
+        length_us = (self.end_us or 0) - self.begin_us
+        middle_us = self.begin_us + (length_us // 2 if 0 < length_us < clock.DAY_US else 0)
+        return clock.nearest_time(np.array(middle_us), time_of_day_us)
+
     def excludes(self, time_us: np.ndarray) -> np.ndarray:
         last_us = max(self.begin_us + _ORBIT_US, self.end_us or 0)
         return (time_us < self.begin_us - _MARGIN_US) | (time_us > last_us + _MARGIN_US)

@@ -143,4 +143,4 @@ def _share(marks: np.ndarray) -> float | None:
     return int(np.count_nonzero(marks)) / len(marks) if len(marks) else None
 
 
-PRODUCT = Product("ssmi_edr", version=1, tables=(SSMI_EDR, SSMI_EDR_HEADERS), cadence_s=None, measure=_measure)
+PRODUCT = Product("ssmi_edr", version=2, tables=(SSMI_EDR, SSMI_EDR_HEADERS), cadence_s=None, measure=_measure)

@@ -77,8 +77,7 @@ def read_scans(
     kept = used.any(axis=1)
     notes.drop("zeroed scenes", np.count_nonzero(~used[kept]))
 
-    of_day_us = np.rint(np.where(untimed, 0, seconds) * clock.SECOND_US).astype(np.int64)
-    time = clock.nearest_time(np.array(header.begin_us), of_day_us)
+    time = header.date_times(np.rint(np.where(untimed, 0, seconds) * clock.SECOND_US).astype(np.int64))
     scan_flags = np.zeros(len(blocks), np.int32)
     for marked, flag, says in (
         (counter == 0, UNNUMBERED_SCAN, "have the counter 0"),
