@@ -120,8 +120,11 @@ def test_whole_header_is_kept():
         ({"3 hour Kp": 178.1}, "junk_index", "178.1"),
         ({"daily Ap": "****"}, "junk_index", "****"),
         ({"Title": None}, "header_departs", "lacks title"),
+        ({"Input_Cal version number": None}, "header_departs", "lacks calibration"),
+        ({"Data product version number": 4}, "version_conflict", "version 3, which is taken, but the header says 4"),
+        ({"Data product revision number": 0}, "version_conflict", "revision 1"),
         ({"Data region": "Dusk"}, "header_departs", "Dusk"),
-        ({"Data product revision number": 100}, "header_departs", "0 to 99"),
+        ({"Product format version number": 1000}, "header_departs", "0 to 999"),
         ({"Mission": "Apollo"}, "header_mission", "Apollo"),
         ({"Stopping time": "2002076000000"}, "header_time", "before its start"),
         ({"Starting time": "yesterday"}, "header_time", "yesterday"),
@@ -134,9 +137,12 @@ def test_header_is_held_against_the_specification(header, code, words):
     assert finding.code == code and words in finding.message
 
 
-def test_two_byte_orbit_number_that_overflowed():
-    decoded = disk(header={"Starting orbit number": np.int16(-25536)}, name=DISK_NAME.replace("01494", "40000"))
-    assert (decoded.parts[0].granule.orbit, decoded.findings) == (40000, [])
+@pytest.mark.parametrize(
+    ("stored", "named", "orbit"), [(-25_536, 40_000, 40_000), (104_526, 4526, 104_526), (4526, 104_526, 104_526)]
+)
+def test_orbit_number_that_overflowed(stored, named, orbit):
+    decoded = disk(header={"Starting orbit number": stored}, name=DISK_NAME.replace("01494", f"{named:05d}"))
+    assert (decoded.parts[0].granule.orbit, decoded.findings) == (orbit, [])
 
 
 @pytest.mark.parametrize(
@@ -154,7 +160,29 @@ def test_stated_units_of_an_uncertainty(stored):
 
 
 @pytest.mark.parametrize(
-    "stored", [("f8", 52_400), ("i4", 52_400), ("f8", 52_400_000), ("f8", 52_400 / 3600, {"units": "hours"})]
+    ("stored", "name", "value"),
+    [
+        ({"Pierce point altitude": (PIXEL, "f4", 150_000, {"units": "m"})}, "altitude_km", 150),
+        ({"LON": (PIXEL, "f8", -np.pi / 2, {"units": "Radians"})}, "longitude_deg", 270),
+        ({"NMF2": (PIXEL, "f4", 2e11, {"units": "m^-3"})}, "nmf2_cm3", 2e5),
+        ({"NMF2": (PIXEL, "f4", 2e5, {"units": "1/cm^3 "})}, "nmf2_cm3", 2e5),
+        ({"Data quality indicator": (PIXEL, "i1", -128, {"_Unsigned": "true"})}, "data_quality", 128),
+    ],
+)
+def test_stated_units_are_converted(stored, name, value):
+    decoded = disk(stored, aliases="longitude_deg = LON")
+    assert column(decoded, name)[0] == pytest.approx(value)
+
+
+@pytest.mark.parametrize(
+    "stored",
+    [
+        ("f8", 52_400),
+        ("i4", 52_400),
+        ("f8", 52_400_000),
+        ("f8", 52_400 / 3600, {"units": "hours"}),
+        ("f8", 52_400 / 60, {"units": "minutes"}),
+    ],
 )
 def test_units_of_time(stored):
     assert column(disk({"Time": (PIXEL, *stored)}), "time")[0] == at(2002, 3, 18, 14, 33, 20)
@@ -177,6 +205,17 @@ def test_times_that_are_missing_or_astray():
     assert (codes(decoded), decoded.dropped["rows with no time"]) == (["no_time", "doubtful_time"], 1)
 
 
+def test_a_stray_time_is_flagged_without_a_header_to_go_by():
+    header = {"Starting time": None, "Stopping time": None}
+    decoded = disk({"Time": (PIXEL, "i4", [52_400_000, 52_500_000, 20_000_000])}, header)
+    assert column(decoded, "flags") == [flags.DOUBTFUL_TIME.value, 0, MARKED_BY_PRODUCER.value]
+    assert column(decoded, "time", 2) == [at(2002, 3, 18, 14, 33, 20)]
+
+
+def test_1e10_is_no_peak_density():
+    assert column(disk({"NMF2": (PIXEL, "f4", [1e10, 5e5, 1e10])}), "nmf2_cm3") == [None, 5e5, None]
+
+
 def test_fills_become_null():
     decoded = disk({"O_N2": (PIXEL, "f4", [0, 1e10, 9.96921e36])}, {"NO_DATA_IN_BIN_VALUE": np.float32(0)})
     assert column(decoded, "o_n2_ratio") == column(decoded, "o_n2_ratio_uncertainty") == [None] * 3
@@ -194,6 +233,52 @@ def test_file_of_several_orbits_gives_a_granule_for_each():
     stems = [part.granule.stem for part in decoded.parts]
     assert stems == ["2002-03-18_rev001499", "2002-03-19_rev001500", "2002-03-19_rev001501"]
     assert column(decoded, "orbit") == decoded.tables["guvi_disk_header"]["orbit"].to_pylist() == [1499, 1500, 1501]
+
+
+def several_orbits(last, stop, hours):
+    """From 01:00 of 18 March."""
+    name = f"GUVI_im_disk_day_v003r01_2002077_REV01490_2002077_REV{last:05d}.L2B"
+    header = {"Starting time": "2002077010000", "Stopping time": stop, "Starting orbit number": 1490}
+    return name, netcdf(DISK | {"Time": (PIXEL, "i4", np.array(hours) * 3_600_000)}, header)
+
+
+@pytest.mark.parametrize(
+    ("stop", "severity"),
+    # The second is half an hour short of whole orbits: equal shares would put the last row in orbit 1503.
+    [("2002077234130", "info"), ("2002077230800", "warning"), (None, "warning")],
+)
+def test_a_cut_that_is_only_an_estimate_is_a_warning(stop, severity):
+    decoded = decode_bytes(*several_orbits(1503, stop, [1, 13.5, 21.75]))
+    assert column(decoded, "time") == [at(2002, 3, 18, 1), at(2002, 3, 18, 13, 30), at(2002, 3, 18, 21, 45)]
+    assert column(decoded, "orbit") == [1490, 1497, 1502]
+    assert [finding.severity for finding in decoded.findings if finding.code != "header_departs"] == [severity]
+
+
+def test_orbits_that_are_named_but_not_spanned():
+    decoded = decode_bytes(*several_orbits(1491, "2002077023700", [1, 1.5, 2.5]))
+    assert (column(decoded, "orbit"), codes(decoded)) == ([1490] * 3, ["several_orbits"])
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_an_orbit_in_its_own_file_and_in_a_file_of_several_counts_once(tmp_path, step):
+    header = {"Starting time": "2002077023700", "Stopping time": "2002077041400", "Starting orbit number": 1491}
+    own = netcdf(DISK | {"Time": (PIXEL, "i4", [3 * 3_600_000, 4 * 3_600_000, -1])}, header)
+    files = [several_orbits(1491, "2002077041400", [1, 3, 4]), (DISK_NAME.replace("1494", "1491"), own)]
+    for file in files[::step]:
+        ingest(write(tmp_path, *file), lake=tmp_path / "lake")
+    assert dmspflow.read(tmp_path / "lake", "guvi_disk")["time"].dt.hour.tolist() == [1, 3, 4]
+
+
+def test_mean_time_across_midnight_is_null_even_inside_the_orbit():
+    # The mean of times of day of which a few have wrapped: half an hour early, yet within the orbit.
+    decoded = aurora({"TIME": ((), "f8", 84_000)})
+    assert (column(decoded, "mean_time", 2), column(decoded, "value", 3)) == ([None], [84_000])
+    assert "across_midnight" in codes(decoded)
+
+
+def test_aurora_times_in_stated_units():
+    seconds = (PLANE, "f4", [[0, 0], [900, 0]], {"units": "seconds"})
+    assert column(aurora({"UT_S": seconds}), "time") == column(aurora(), "time")
 
 
 def test_aurora_over_new_year():
@@ -285,6 +370,11 @@ def test_level_1_is_unsupported(tmp_path, level):
     assert ran.status == 1 and f"Level {level} files are unsupported" in " ".join(ran.err.split())
     with pytest.raises(Undecodable, match="unsupported"):
         disk(header={"Data product type": f"Level{level} Imaging Data"}, name="renamed.nc")
+
+
+def test_level_3_is_not_taken_for_an_orbit():
+    with pytest.raises(Undecodable, match="Level 3 files are unsupported"):
+        disk(header={"Data product type": "Level 3 O/N2"}, name="timed_guvi_l3-on2_2002077_Av0100r000.nc")
 
 
 @pytest.mark.parametrize("form", ["NETCDF3_CLASSIC", "NETCDF4"])

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from dmspflow.formats import clock
-from dmspflow.formats.guvi.times import HOUR_US, period_us
+from dmspflow.formats.guvi.header import period_us
+from dmspflow.formats.guvi.times import HOUR_US
 from dmspflow.geo.sphere import angle_between, latitude_of, longitude_of, unit_vectors
 from dmspflow.satellites import TIMED
 from dmspflow.simulate.orbit import auroral_oval, fixes, fly
@@ -45,6 +46,9 @@ def _netcdf(span: Span, name: str, scan: str, region: str, arrays: Arrays) -> tu
         "FILENAME": name,
         "DATA_PRODUCT_VERSION": "001",
         "DATA_PRODUCT_REVISION": "00",
+        "PRODUCT_FORMAT_VERSION": "001",
+        "SOFTWARE_VERSION_NUMBER": "000",
+        "CALIBRATION_PERIOD_VERSION": "0000",
         "DATE_GENERATED": _stamp(time[-1]),
         "STARTING_TIME": _stamp(time[0]),
         "STOPPING_TIME": _stamp(time[-1]),

@@ -16,16 +16,7 @@ from dmspflow.formats.guvi.variables import Columns, Variables, check_rows, east
 
 _FLUX = "energy_flux_erg_cm2_s"
 _RETRIEVED = ("mean_energy_kev", "hme_km", "nme_cm3")
-_MAPS = (
-    "time",
-    "mlon_deg",
-    _FLUX,
-    *_RETRIEVED,
-    "boundary_flux_erg_cm2_s",
-    "proton_flag",
-    "arc_group",
-    "arc_radiance_r",
-)
+_MAPS = ("mlon_deg", _FLUX, *_RETRIEVED, "boundary_flux_erg_cm2_s", "proton_flag", "arc_group", "arc_radiance_r")
 _STACKS = {"radiance": "radiance_{}_r", "quality": "quality_{}"}
 _BAD_PIXEL_BIT = 1 << 11
 _CURVES = [
@@ -43,7 +34,7 @@ def read_aurora(variables: Variables, header: Header, notes: Notes) -> dict[str,
     )
     swaths = [_read_swath(variables, side, notes) for side in sides]
     cells = {key: np.concatenate([swath[key] for swath in swaths]) for key in swaths[0]}
-    cells["time"], doubtful = times.date_times(cells["time"] * times.HOUR_US, None, header, notes)
+    cells["time"], doubtful = times.date_times(cells["time"], None, header, notes)
     cells["flags"] |= DOUBTFUL_TIME.where(doubtful)
 
     boundaries = read_boundaries(variables, _CURVES, notes)
@@ -61,10 +52,10 @@ def read_aurora(variables: Variables, header: Header, notes: Notes) -> dict[str,
 
 def _read_swath(variables: Variables, side: str, notes: Notes) -> Columns:
     shape = variables.matched["mlat_deg"].values.shape
-    hours = variables.matched[f"{side}_time"].values
-    if hours.shape != shape or hours.ndim != 2:
+    if variables.matched[f"{side}_time"].values.shape != shape or len(shape) != 2:
         variables.misfit(f"{side}_time", shape)
-    swath = (hours > 0) & times.is_time_of_day(hours.astype(float) * times.HOUR_US)
+    of_day_us = variables.read(f"{side}_time") * (times.stated_unit_us(variables, f"{side}_time") or times.HOUR_US)
+    swath = (of_day_us > 0) & times.is_time_of_day(of_day_us)
     row, column = np.nonzero(swath)
     check_rows(len(row))
     notes.drop("cells outside the swath", swath.size - len(row))
@@ -77,7 +68,7 @@ def _read_swath(variables: Variables, side: str, notes: Notes) -> Columns:
         return np.full((*layers, len(row)), np.nan)
 
     cells = {key: read(f"{side}_{key}") for key in _MAPS}
-    cells["time"] = hours[swath].astype(float)
+    cells["time"] = of_day_us[swath]
     for key, name in _STACKS.items():
         stack = read(f"{side}_{key}", len(tables.COLOURS))
         cells |= {name.format(colour): layer for colour, layer in zip(tables.COLOURS, stack, strict=True)}
@@ -105,15 +96,16 @@ def _scalars(variables: Variables, header: Header, notes: Notes) -> Columns:
     keys = [*(f"{side}_power_gw" for side in HEMISPHERES), "mean_time"]
     lone = [key for key in keys if key in variables and variables.matched[key].values.size == 1]
     columns = {key: variables.read(key).ravel() for key in lone}
-    seconds = columns.pop("mean_time", np.array([np.nan]))
-    if header.start_us and times.is_time_of_day(seconds * clock.SECOND_US)[0]:
-        time = clock.nearest_time(np.array(header.start_us), np.rint(seconds * clock.SECOND_US).astype(np.int64))
-        if times.within(time, header)[0]:
-            columns["mean_time"] = time
-        else:
-            message = (
-                f"{variables.matched['mean_time'].name}, {seconds[0]:.1f} s of the day, lies outside the orbit, as it "
-                "does across midnight: mean_time is null, and the rows are dated from the header's start time"
-            )
-            notes.add("across_midnight", message, "info")
+    of_day_us = columns.pop("mean_time", np.array([np.nan])) * clock.SECOND_US
+    if (start := header.start_us) and times.is_time_of_day(of_day_us)[0]:
+        time = clock.nearest_time(np.array(start), np.rint(of_day_us).astype(np.int64))
+        # It is a mean of times of day, which each scan after midnight drags back by five minutes or so.
+        crosses = start % clock.DAY_US + header.length_us() >= clock.DAY_US
+        if not crosses and times.within(time, header)[0]:
+            return columns | {"mean_time": time}
+        fault = "cannot be trusted across midnight" if crosses else "lies outside the orbit"
+        message = f"{variables.matched['mean_time'].name} {fault}: mean_time is null, and the value is among the extras"
+        notes.add("across_midnight" if crosses else "header_time", message, "info")
+    if "mean_time" in lone:
+        variables.leave_to_extras("mean_time")
     return columns

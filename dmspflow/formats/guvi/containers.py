@@ -1,7 +1,8 @@
 """Reads a NetCDF or IDL save file whole, in a process of its own.
 
 On damaged bytes HDF5 can crash or spin, and both readers can ask for any amount of memory. Nor is netCDF4
-thread-safe. One child process, with limits on its time and memory, answers all three.
+thread-safe. One child process, with limits on its time and memory, answers all three. It is a `Workers` of its own,
+not a run's, because `decode` and `inspect` have no run around them.
 """
 
 import atexit

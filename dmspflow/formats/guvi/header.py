@@ -9,21 +9,23 @@ from typing import Any
 import numpy as np
 
 from dmspflow.errors import Undecodable, UsageError
+from dmspflow.formats.arrays import labels
+from dmspflow.formats.clock import MINUTE_US
 from dmspflow.formats.findings import Notes
 from dmspflow.formats.guvi.aliases import Names, folded
 from dmspflow.formats.guvi.containers import Contents
 from dmspflow.formats.guvi.file_names import MODES, REGIONS, FileName, parse_name, stamp_us
 from dmspflow.formats.guvi.tables import HEADER_INDICES
-from dmspflow.formats.guvi.variables import Columns, number_in, one_text
+from dmspflow.formats.guvi.variables import Columns, number_in
 from dmspflow.formats.tables import Column
 from dmspflow.satellites import TIMED, parse_satellite
 
 # The specification's header table. Its last orbit, 21,900, is not held against a mission that outlived it.
-_ALWAYS = (
-    *("title", "product_type", "source", "mission", "software_name", "description", "file_name", "generated"),
-    *("start", "stop", "orbit", "mode"),
+_NEEDED = (
+    *("title", "product_type", "source", "mission", "version", "revision", "format_version", "software_number"),
+    *("software_name", "calibration", "description", "file_name", "generated", "start", "stop", "orbit", "mode"),
+    *("scan", "region", "f107_source", "kp_ap_source", *(column.name for column in HEADER_INDICES)),
 )
-_ROUTINE = ("version", "revision", "f107_source", "kp_ap_source", *(column.name for column in HEADER_INDICES))
 _LONGEST = {"source": 32, "software_name": 64, "file_name": 80} | dict.fromkeys(
     ("title", "product_type", "description", "comment", "history"), 255
 )
@@ -86,16 +88,19 @@ class Header:
             return satellite
         raise Undecodable("neither its name nor its header gives a satellite", "no_satellite")
 
-    def orbits(self, notes: Notes) -> range:
+    def orbits(self) -> range:
         first, last, named = self.whole("orbit"), self.whole("last_orbit"), self.name.orbit
-        if named is not None and (not first or first < 0 or first == named % 65_536):
-            # The specification's two bytes overflow.
-            first, last = named, None
+        if named is not None and (not first or first < 0 or first in (named % 65_536, named % 100_000)):
+            # The specification's two bytes overflow, as do five digits.
+            first, last = named, last if first == named else None
         if first is None or first < 0:
             raise Undecodable("neither its name nor its header gives an orbit number", "no_orbit")
-        if named is not None and named not in (first, first % 100_000):
-            notes.add("orbit_conflict", f"the name says orbit {named}, but the header's {first} is taken")
-        return range(first, max(first, last or self.name.last_orbit or first) + 1)
+        return range(first, max(first, last or 0, self.name.last_orbit or 0) + 1)
+
+    def length_us(self) -> int:
+        """From start to stop, or failing those as long as its orbits take."""
+        start, stop = self.start_us, self.stop_us
+        return stop - start if start and stop else len(self.orbits()) * period_us(self.satellite())
 
     def rank(self) -> tuple[int, ...]:
         """Orders the files of an orbit, whichever form their names have. The revision comes last."""
@@ -143,7 +148,7 @@ class Header:
         texts = {key: self.word(key) for key in ("mode", "scan", "region")}
         texts |= {"version": metadata["version"], "attributes": whole}
         counts = {"revision": np.array([self.rank()[-1]]), "junk_indices": np.array([junk])}
-        return indices | counts | {key: one_text(text) for key, text in texts.items()}
+        return indices | counts | {key: labels(np.zeros(1, int), {0: text}) for key, text in texts.items() if text}
 
     def check(self, notes: Notes) -> None:
         """Every real file departs from the specification in ways that do no harm, so most are only information."""
@@ -154,6 +159,14 @@ class Header:
             notes.add("header_time", f"the header's stop time, {self.text('stop')}, is before its start")
         if self.text("mission") and not self.mission:
             notes.add("header_mission", f"the header's mission, {self.text('mission')[:40]!r}, is not TIMED or DMSP")
+        name, first = self.name, self.orbits()[0]
+        if name.orbit not in (None, first, first % 100_000):
+            notes.add("orbit_conflict", f"the name says orbit {name.orbit}, but the header's {first} is taken")
+        # Where a name gives a release too, its version is the software's and the header's is the layout's.
+        for key, named in (("version", None if name.release else name.version), ("revision", name.revision)):
+            if named is not None and self.whole(key) not in (None, named):
+                message = f"the name says {key} {named}, which is taken, but the header says {self.whole(key)}"
+                notes.add("version_conflict", message, "info")
         departures = [
             f"{key} is over {most} characters" for key, most in _LONGEST.items() if len(self.text(key)) > most
         ]
@@ -165,10 +178,15 @@ class Header:
                 departures.append(f"{key} is {self.text(key)[:60]!r}, not {' or '.join(choices)}")
         if self.text("generated") and self._stamp("generated") is None:
             departures.append("generated is not yyyydddhhmmss")
-        if absent := [key for key in (*_ALWAYS, *_ROUTINE) if not self.text(key)]:
+        if absent := [key for key in _NEEDED if not self.text(key)]:
             departures.append(f"it lacks {', '.join(absent)}")
         if departures:
             notes.add("header_departs", f"the header departs from the specification: {'; '.join(departures)}", "info")
+
+
+def period_us(satellite: str) -> int:
+    """Real orbits are within 25 s of it."""
+    return (97 if satellite == TIMED else 102) * MINUTE_US
 
 
 def read_header(file_name: str, contents: Contents, names: Names) -> Header:

@@ -15,9 +15,8 @@ from dmspflow.formats.guvi.aliases import Names, alias_table
 from dmspflow.formats.guvi.aurora import read_aurora
 from dmspflow.formats.guvi.containers import PROFILES, Contents, read_container
 from dmspflow.formats.guvi.file_names import FileName, parse_name
-from dmspflow.formats.guvi.header import Header, read_header
+from dmspflow.formats.guvi.header import Header, period_us, read_header
 from dmspflow.formats.guvi.pixels import read_disk, read_limb
-from dmspflow.formats.guvi.times import period_us
 from dmspflow.formats.guvi.variables import Columns, Variables
 from dmspflow.granule import Granule
 
@@ -27,6 +26,9 @@ _LAYOUTS = {
     "limb": (products.LIMB, read_limb, "o_density_cm3"),
     "disk": (products.DISK, read_disk, "o_n2_ratio"),
 }
+# The share of an orbit by which a file may run on into the next, and not be cut.
+_OVERLAP = 0.1
+_PERIOD_SLACK_US = 40 * clock.SECOND_US
 
 
 def decode(source: Source, notes: Notes) -> list[Part]:
@@ -38,7 +40,7 @@ def decode(source: Source, notes: Notes) -> list[Part]:
     if named == FileName() and not _is_ours(contents, header):
         raise Unrecognised("it is a NetCDF or IDL save file, but not one of GUVI's or SSUSI's", "unrecognised")
     _refuse_level(header.name.level)
-    if stated := re.search(r"\b(?:L|LEVEL ?)(1[ABC])|\b(SDR)", header.text("product_type").upper()):
+    if stated := re.search(r"\b(?:L|LEVEL ?)(1[ABC]|[34]\b)|\b(SDR)", header.text("product_type").upper()):
         _refuse_level(stated[1] or "1C")
 
     layout = _layout(contents, header, aliases)
@@ -97,11 +99,13 @@ def _parts(product: Product, columns: dict[str, Columns], header: Header, notes:
     sound = time[flags & DOUBTFUL_TIME.value == 0]
     if not len(sound):
         sound = time
-    satellite, orbits = header.satellite(), header.orbits(notes)
-    edges = _edges(header.start_us or int(sound.min()), header.stop_us or int(sound.max()), orbits, satellite, notes)
+    satellite, orbits = header.satellite(), header.orbits()
+    edges = _edges(header.start_us or int(sound.min()), header.stop_us or int(sound.max()), header, notes)
     place = np.searchsorted(edges[1:-1], time, side="right")
     rows = main.build(columns[main.name] | {"orbit": orbits[0] + place})
 
+    # Files that hold other orbits too number their rows differently, so merging them would double the rows.
+    rank = (*header.rank(), -len(orbits), orbits[0])
     parts: list[Part] = []
     for index in np.unique(place).tolist():
         start, orbit = int(edges[index]), orbits[index]
@@ -115,20 +119,20 @@ def _parts(product: Product, columns: dict[str, Columns], header: Header, notes:
             count = len(next(iter(given.values())))
             tables[spec.name] = spec.build({"time": np.full(count, start), "orbit": np.full(count, orbit)} | given)
         granule = Granule(product.name, satellite, clock.day_at(start), orbit)
-        parts.append(Part(granule, tables, header.rank(), header.metadata()))
+        parts.append(Part(granule, tables, rank, header.metadata()))
     return parts
 
 
-def _edges(start_us: int, stop_us: int, orbits: range, satellite: str, notes: Notes) -> np.ndarray:
-    """Where each orbit starts, and the last stops. No file marks these, so they follow from the period."""
-    period = period_us(satellite)
-    spanned = (stop_us - start_us) / period
-    count = min(len(orbits), int(np.ceil(spanned - 0.1)))
-    if count <= 1:
-        return np.array([start_us, stop_us])
-    step = (stop_us - start_us) // count if abs(spanned / count - 1) < 0.03 else period
-    message = (
-        f"it spans orbits {orbits[0]} to {orbits[count - 1]}, and is cut every {step / clock.MINUTE_US:.1f} minutes"
-    )
-    notes.add("several_orbits", message, "info")
+def _edges(start_us: int, stop_us: int, header: Header, notes: Notes) -> np.ndarray:
+    """Where each orbit starts, and the last stops. No file marks these: it has equal shares, or goes by the period."""
+    orbits, period = header.orbits(), period_us(header.satellite())
+    count = max(1, min(len(orbits), int(np.ceil((stop_us - start_us) / period - _OVERLAP))))
+    share = (stop_us - start_us) // count
+    is_whole = count == len(orbits) and abs(share - period) < _PERIOD_SLACK_US
+    step = share if is_whole else period
+    if len(orbits) > 1:
+        cut = f"is cut every {step / clock.MINUTE_US:.1f} minutes" if count > 1 else "is filed under the first"
+        message = f"it holds orbits {orbits[0]} to {orbits[-1]}, and {cut}"
+        doubt = "" if is_whole else ": it does not span them whole, so some rows may be in a neighbouring orbit"
+        notes.add("several_orbits", message + doubt, "info" if is_whole else "warning")
     return np.append(start_us + step * np.arange(count), stop_us)

@@ -242,7 +242,7 @@ DISK_HEADER, DISK_EXTRAS = _header(DISK), _extras(DISK)
 AURORA_EXTRAS = _extras(AURORA)
 AURORA_HEADER = _header(
     AURORA,
-    Column("mean_time", "UTC", "The file's mean scan time; null where it lies outside the orbit.", "timestamp"),
+    Column("mean_time", "UTC", "The file's mean scan time; null for an orbit that crosses midnight.", "timestamp"),
     _repeating("north_power_gw", "GW", "Hemispheric power, north.", (0, 5000)),
     _repeating("south_power_gw", "GW", "Hemispheric power, south.", (0, 5000)),
 )

@@ -10,25 +10,28 @@ from dmspflow.formats.clock import DAY_US, MINUTE_US, SECOND_US
 from dmspflow.formats.findings import Notes
 from dmspflow.formats.guvi.header import Header
 from dmspflow.formats.guvi.variables import Variables
-from dmspflow.satellites import TIMED
 
 HOUR_US = 60 * MINUTE_US
 # A real grid's last cells are timed some seconds after the header's stop.
 _MARGIN_US = 5 * MINUTE_US
-_UNITS_US = {r"milli|\bms(ec)?\b": 1000, r"second|\bs(ecs?)?\b": SECOND_US, r"hour|\bh(rs?)?\b": HOUR_US}
+_UNITS_US = {
+    r"milli|\bms(ecs?)?\b": 1000,
+    r"second|\bs(ecs?)?\b": SECOND_US,
+    r"minute|\bmins?\b": MINUTE_US,
+    r"hour|\bh(rs?)?\b": HOUR_US,
+}
 # Some files count on past midnight.
 _LATEST_US = 2 * DAY_US
 
 
-def period_us(satellite: str) -> int:
-    return (97 if satellite == TIMED else 102) * MINUTE_US
+def stated_unit_us(variables: Variables, key: str) -> int | None:
+    return next((unit for pattern, unit in _UNITS_US.items() if re.search(pattern, variables.units(key))), None)
 
 
 def unit_us(variables: Variables, key: str, header: Header) -> int:
     """As the file states it. Otherwise milliseconds, as specified, or seconds, as real files have them."""
-    for pattern, unit in _UNITS_US.items():
-        if re.search(pattern, variables.units(key)):
-            return unit
+    if stated := stated_unit_us(variables, key):
+        return stated
     stored = variables.matched[key].values.ravel()
     values = stored[(stored > 0) & (stored < _LATEST_US / 1000)].astype(float)
     if len(values) and np.median(values) > _LATEST_US / SECOND_US:
@@ -42,10 +45,11 @@ def unit_us(variables: Variables, key: str, header: Header) -> int:
 
 
 def within(time_us: np.ndarray, header: Header) -> np.ndarray:
-    """Whether each time lies in the span that the header gives, if it gives one."""
+    """Whether each time lies in the file's span; or, where its start is unknown, near enough to the others."""
+    reach = header.length_us() + _MARGIN_US
     if (start := header.start_us) is None:
-        return np.ones(len(time_us), bool)
-    return (time_us >= start - _MARGIN_US) & (time_us <= (header.stop_us or np.inf) + _MARGIN_US)
+        return np.abs(time_us - np.median(time_us)) <= reach
+    return (time_us >= start - _MARGIN_US) & (time_us <= start + reach)
 
 
 def is_time_of_day(time_of_day_us: np.ndarray) -> np.ndarray:
@@ -69,19 +73,15 @@ def date_times(
         # MSIS's form, yyddd, is allowed for.
         stated[has_day] = _nearest_day(day_of_year[has_day] % 1000, midnight) + of_day[has_day] % DAY_US
 
-    if start is None:
-        reach = (name.last_orbit or 0) - (name.orbit or 0) if name.last_orbit else 0
-        length = (reach + 1) * period_us(header.satellite())
-    else:
-        length = (header.stop_us or start) - start
-    if length > 20 * HOUR_US:
+    length = header.length_us()
+    if start is not None and length < DAY_US - 2 * _MARGIN_US:
+        time = clock.nearest_time(np.array(start + length // 2), of_day)
+    elif length > 20 * HOUR_US:
         # A time of day recurs in so long a file: only the stated days, or the rows' order, can tell.
         unwrapped = np.unwrap(of_day, period=DAY_US)
         time = np.where(
             has_day, stated, unwrapped - of_day[0] + clock.nearest_time(np.array(start or stated[0]), of_day[0])
         )
-    elif start is not None:
-        time = clock.nearest_time(np.array(start + length // 2), of_day)
     elif length > 10 * HOUR_US:
         time = clock.nearest_time(stated[0] + length // 2, of_day)
     else:

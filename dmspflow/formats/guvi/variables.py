@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from dmspflow.errors import Undecodable
 from dmspflow.formats.arrays import labels
@@ -22,6 +21,8 @@ _NETCDF_INTEGER_FILLS = {"i2": -32767, "i4": -2147483647, "u2": 65535, "u4": 429
 _PRODUCER_FILL = 1e10
 # Fields for which 0 is a value, even in a file whose fill is 0.
 _MAY_BE_ZERO = re.compile(r"(_deg|_h|time|index|quality|present|flags?|steps|group|ap_daily|altitude_km)$")
+# By a column's unit: the SI unit that a file may state instead, folded, and the factor from it.
+_OTHER_UNITS = {"cm3": ("(1|per)?m3", 1e-6), "km": ("m|met(er|re)s?", 1e-3), "deg": ("rad(ians?)?", 180 / np.pi)}
 
 
 class Variables:
@@ -54,19 +55,23 @@ class Variables:
     def units(self, key: str) -> str:
         return stated_units(self.matched[key]).lower()
 
-    def read(self, key: str, where: Any = ...) -> np.ndarray:
-        """In the variable's own shape, or only the values that `where` picks."""
+    def read(self, key: str) -> np.ndarray:
+        """In the variable's own shape."""
         variable = self.matched[key]
         self.used.add(variable.name)
         keeps_zero = self.fill == 0 and _MAY_BE_ZERO.search(key)
-        # A density passes through 1e10 in every profile.
-        return self._clean(variable, where, None if keeps_zero else self.fill, not key.endswith("_cm3"))
+        # A neutral density passes through 1e10 in every profile.
+        values = self._clean(variable, ..., None if keeps_zero else self.fill, "density" not in key)
+        return values * self._conversion(key)
 
     def read_swath(self, key: str, swath: np.ndarray) -> np.ndarray:
         """The cells of a map, or of a stack of maps, in which 0 is a value."""
         variable = self.matched[key]
         self.used.add(variable.name)
-        return self._clean(variable, (..., swath), self.fill or None, True)
+        return self._clean(variable, (..., swath), self.fill or None, True) * self._conversion(key)
+
+    def leave_to_extras(self, key: str) -> None:
+        self.used.discard(self.matched[key].name)
 
     def spread(self, key: str, like: Variable) -> np.ndarray:
         """One value for each of those of `like`, flat. Axes are paired by dimension, or failing that by size."""
@@ -124,6 +129,10 @@ class Variables:
             "text": labels(codes, {-1: ""} | {code: word for code, word in enumerate(words.tolist()) if word}),
         }
 
+    def _conversion(self, key: str) -> float:
+        pattern, factor = _OTHER_UNITS.get(key.rpartition("_")[2], (None, 1))
+        return factor if pattern and re.fullmatch(pattern, folded(self.units(key))) else 1
+
     def _clean(self, variable: Variable, where: Any, fill: float | None, has_producer_fill: bool) -> np.ndarray:
         stored = np.asarray(variable.values[where])
         attributes = {name.lower(): number_in(value) for name, value in variable.attributes.items()}
@@ -141,6 +150,8 @@ class Variables:
                 f"{variable.name} holds an undeclared fill, such as {example:.3g}, in {count:,} values: they are null"
             )
             self.notes.add("undeclared_fill", message, "info")
+        if stored.dtype.kind == "i" and str(variable.attributes.get("_Unsigned")).lower() == "true":
+            stored = stored.astype(f"u{stored.itemsize}")
         values = stored.astype(float) * (attributes.get("scale_factor") or 1) + (attributes.get("add_offset") or 0)
         return np.where(declared | undeclared, np.nan, values)
 
@@ -160,10 +171,6 @@ def number_in(value: Any) -> float | None:
 def check_rows(rows: int) -> None:
     if rows > MAX_ROWS:
         raise Undecodable(f"it would give {rows:,} rows in one table, more than the limit of {MAX_ROWS:,}", "too_large")
-
-
-def one_text(text: str | None, rows: int = 1) -> pa.Array:
-    return labels(np.full(rows, int(text is not None)), {1: text or ""})
 
 
 def east(longitude_deg: np.ndarray) -> np.ndarray:
