@@ -18,7 +18,11 @@ def merge(product: Product, offered: Sequence[tuple[SourceRecord, Part]], notes:
     revision = max(part.revision for _, part in offered)
     for source, part in offered:
         if part.revision < revision:
-            notes.add("superseded", f"{source.name} is not used: a higher version replaces it", "info")
+            notes.add(
+                "superseded",
+                f"{source.name} is not used: a higher version, or a file of fewer orbits, replaces it",
+                "info",
+            )
     main = product.tables[0].name
     ranked = sorted(
         ((source, part) for source, part in offered if part.revision == revision),

@@ -34,7 +34,7 @@ def sweep(lake: Store) -> None:
 
 def stage(folder: Path, data: bytes | memoryview) -> Path:
     path = folder / new_token()
-    with on_disk("write", path):
+    with on_disk("write in", folder.parent):
         folder.mkdir(exist_ok=True)
         write_durably(path, data)
     return path

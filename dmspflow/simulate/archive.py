@@ -4,6 +4,7 @@ from pathlib import Path
 
 import deflate
 
+from dmspflow.files import write_whole
 from dmspflow.simulate import guvi, ssies, ssj, ssm, ssmi, text
 from dmspflow.simulate.span import Span
 
@@ -11,10 +12,9 @@ FILES = (*ssj.FILES, *ssm.FILES, *ssies.FILES, *text.FILES, *ssmi.FILES, *guvi.F
 
 
 def write_archive(folder: Path, minutes: int = 1440, seed: int = 0) -> list[Path]:
-    folder.mkdir(parents=True, exist_ok=True)
     written = []
     for simulate, satellite, day in FILES:
         name, content = simulate(Span(satellite, day, minutes, seed=seed))
         written.append(folder / f"{name}.gz")
-        written[-1].write_bytes(deflate.gzip_compress(content, 1))
+        write_whole(written[-1], bytes(deflate.gzip_compress(content, 1)))
     return written
