@@ -54,7 +54,7 @@ def _beside_scipy() -> list[Figure]:
     ours_s, rows = cpu_seconds(sweeps.solve, repeats=3), range(0, len(sweeps.start), _SCIPY_EVERY)
     ours = sweeps.solve().parameters[rows]
     figures = []
-    for method, target in (("trf", "20 times"), ("lm", "")):
+    for method in ("trf", "lm"):
         started = time.process_time()
         theirs = np.array([fit_with_scipy(sweeps, row, method) for row in rows])
         theirs_s = (time.process_time() - started) * _SCIPY_EVERY
@@ -64,7 +64,7 @@ def _beside_scipy() -> list[Figure]:
             f"{apart[LOG_TEMPERATURE]:.2%} apart in temperature and {1000 * apart[SPEED]:.1f} m/s in drift"
         )
         measured = f"{ours_s:.2f} CPU-s, {theirs_s / ours_s:.0f} times as fast"
-        figures.append(Figure(f"RPA fit of {len(sweeps.start):,} sweeps, fast", measured, target, beside))
+        figures.append(Figure(f"RPA fit of {len(sweeps.start):,} sweeps, fast", measured, "20 times", beside))
     return figures
 
 

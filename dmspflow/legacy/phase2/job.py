@@ -18,7 +18,7 @@ from dmspflow.legacy.phase2.interval import Interval
 from dmspflow.legacy.resuming import recall, remember
 
 STAGE = "phase2"
-VERSION = 1
+VERSION = 2
 """Raise it when the same database and calibration give other files: `reprocess` then makes them again."""
 
 Figures = dict[str, Any]

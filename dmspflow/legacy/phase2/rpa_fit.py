@@ -33,11 +33,13 @@ class Package:
     species: tuple[str, ...]
     tolerance: float
     iterations: int
+    precision: type[np.floating]
+    """Of the curve alone. Single precision leaves chi-square uncertain by about 1e-4."""
 
 
 PACKAGES = {
-    "fast": Package("RPADWF", ("o", "h"), tolerance=2e-3, iterations=15),
-    "slow": Package("RPADWS", ("o", "h", "he"), tolerance=1e-5, iterations=80),
+    "fast": Package("RPADWF", ("o", "h"), tolerance=2e-3, iterations=15, precision=np.float32),
+    "slow": Package("RPADWS", ("o", "h", "he"), tolerance=1e-5, iterations=80, precision=np.float64),
 }
 
 
@@ -63,7 +65,7 @@ class Sweeps:
         densities = ram_density_cm3(amperes, rpa.area_m2, speed_m_s[:, None])
         self.density_cm3, self.deviation_cm3 = mean_and_deviation(densities[:, :SATURATION_POINTS])
         known = ~np.isnan(densities + volts)
-        self.points, self.volts = known.sum(axis=1), np.where(known, volts, 0)
+        self.points, self.volts = known.sum(axis=1), np.where(known, volts, 0).astype(package.precision)
         retarding = self.volts + self.probe_v[:, None]
         with np.errstate(all="ignore"):
             self.shares = np.where(known, densities, 0) / self.density_cm3[:, None]
@@ -72,7 +74,9 @@ class Sweeps:
             variance = (rpa.noise_fraction * self.shares) ** 2 + (floor**2 + _MODEL_ERROR**2)[:, None]
             if "he" not in package.species:
                 variance += (self.start[:, -1:] * np.interp(retarding, _HELIUM_STEP_V, (0, 1, 0))) ** 2
-            self.weights = known / np.sqrt(variance)
+            weights = known / np.sqrt(variance)
+            self._per_flux = (weights / speed_m_s[:, None]).astype(package.precision)
+            self._measured = (weights * self.shares).astype(package.precision)
 
     def _first_guess(self, retarding_v: np.ndarray, only_oxygen: np.ndarray) -> np.ndarray:
         """From the height, middle and width of the O+ step."""
@@ -91,35 +95,42 @@ class Sweeps:
         return np.column_stack([np.log(temperature), speed, self.probe_v, heavy, *light])
 
     def linearised(self, parameters: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """For each sweep, the derivatives of its weighted residuals by each parameter, and then the residuals."""
+        """For each sweep, the derivatives of its weighted residuals by each parameter, and then the residuals.
+
+        They are worked out in the precision of `parameters`.
+        """
         count, size = parameters.shape
-        columns = np.zeros((count, size + 1, self.volts.shape[1] + 1))
-        curve = columns[..., :-1]
         temperature, speed = np.exp(parameters[:, LOG_TEMPERATURE, None]), 1000 * parameters[:, SPEED, None]
         retarding = self.volts[rows] + parameters[:, POTENTIAL, None]
-        weights = self.weights[rows]
-        scale = weights / (1000 * self.speed_km_s[rows, None])
+        scale = self._per_flux[rows]
+        curve = np.zeros((size + 1, *scale.shape), parameters.dtype)
         for index, species in enumerate(self.package.species, POTENTIAL + 1):
             mass = MASSES_AMU[species]
             thermal, stopped = thermal_speed_m_s(temperature, mass), stopped_speed_m_s(retarding, mass)
             flux, x, passing, edge = flux_speed(speed, thermal, stopped)
             amount = parameters[:, index, None] * scale
             edge *= amount
-            curve[:, index] = flux * scale
-            curve[:, LOG_TEMPERATURE] += edge * (thermal / 4 - stopped * x / 2)
-            curve[:, SPEED] += 1000 * (amount * passing + edge * stopped / thermal)
-            curve[:, POTENTIAL] -= edge * (CHARGE_C / (mass * ATOMIC_MASS_KG) / thermal)
-            curve[:, size] += flux * amount
-        curve[:, POTENTIAL] *= retarding > 0
-        curve[:, size] -= self.shares[rows] * weights
+            curve[index] = flux * scale
+            curve[LOG_TEMPERATURE] += edge * (thermal / 4 - stopped * x / 2)
+            curve[SPEED] += 1000 * (amount * passing + edge * stopped / thermal)
+            curve[POTENTIAL] -= edge * (CHARGE_C / (mass * ATOMIC_MASS_KG) / thermal)
+            curve[size] += flux * amount
+        curve[POTENTIAL] *= retarding > 0
+        curve[size] -= self._measured[rows]
+        columns = np.zeros((count, size + 1, scale.shape[1] + 1))
+        columns[..., :-1] = curve.transpose(1, 0, 2)
         columns[:, POTENTIAL, -1] = self.probe_weight[rows]
         columns[:, size, -1] = (parameters[:, POTENTIAL] - self.probe_v[rows]) * self.probe_weight[rows]
         return columns
 
     def solve(self) -> Solution:
         largest_step = np.array([0.7, 1.0, 0.5, *[0.5] * len(self.package.species)])
+
+        def model(parameters: np.ndarray, rows: np.ndarray) -> np.ndarray:
+            return self.linearised(parameters.astype(self.package.precision), rows)
+
         with np.errstate(all="ignore"):
-            return solve(self.linearised, self.start, largest_step, self.package.tolerance, self.package.iterations)
+            return solve(model, self.start, largest_step, self.package.tolerance, self.package.iterations)
 
     def density_error_cm3(self, solution: Solution) -> np.ndarray:
         """The species' standard errors in quadrature, scaled by how far the points really lie from the curve."""
