@@ -1,7 +1,6 @@
 """Reads a calibration file, and names the key of any mistake in it."""
 
 import difflib
-import hashlib
 import math
 import os
 import re
@@ -15,6 +14,7 @@ from typing import Annotated, Any, TypeVar
 import msgspec
 
 from dmspflow.errors import DmspflowError, UsageError
+from dmspflow.files import sha256_of
 from dmspflow.legacy.phase2.constants import Constants, Section
 from dmspflow.satellites import parse_satellite
 from dmspflow.user_text import read_settings_file
@@ -33,7 +33,7 @@ class Calibration:
 
     @property
     def sha256(self) -> str:
-        return hashlib.sha256(self.text.encode()).hexdigest()
+        return sha256_of(self.text.encode())
 
     @property
     def statement(self) -> str:

@@ -1,6 +1,5 @@
 """A run's output folder. At every moment, each file in `days` is whole and is the one that its provenance describes."""
 
-import hashlib
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -10,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 
 from dmspflow.errors import DmspflowError
-from dmspflow.files import exclusively, file_sha256, remove_partial_files, write_whole
+from dmspflow.files import exclusively, file_sha256, remove_partial_files, sha256_of, write_whole
 from dmspflow.formats.provenance import PROVENANCE_NAME, Input, Provenance, dump_provenance, load_provenance
 from dmspflow.formats.ssies import EXPERIMENTS
 from dmspflow.legacy.phase2.job import Figures, Job
@@ -70,7 +69,7 @@ class Folder:
         return next(filter(None, map(self.described.get, day_file_names(satellite, day))), None)
 
     def keep_input(self, stem: str, suffix: str, content: bytes) -> Input:
-        sha256 = hashlib.sha256(content).hexdigest()
+        sha256 = sha256_of(content)
         path = self.inputs / f"{stem}-{sha256[:12]}{suffix}"
         kept = Input(path.name, sha256, printable(str(path)))
         if not path.exists() or path.read_bytes() != content:

@@ -1,6 +1,5 @@
 """One satellite-day of Phase II: all that decides its files, and the work that it has finished."""
 
-import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
@@ -10,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from dmspflow.files import written_whole
+from dmspflow.files import sha256_of, written_whole
 from dmspflow.formats.provenance import Input
 from dmspflow.legacy.phase2.calibration import Calibration, nominal
 from dmspflow.legacy.phase2.constants import Constants
@@ -65,7 +64,7 @@ class Job:
     @cached_property
     def key(self) -> str:
         """Equal keys give equal files and provenance."""
-        return hashlib.sha256(ascii((VERSION, self.stem, self.settings, self.database)).encode()).hexdigest()[:16]
+        return sha256_of(ascii((VERSION, self.stem, self.settings, self.database)).encode())[:16]
 
     @property
     def folder(self) -> Path:

@@ -1,6 +1,5 @@
 """The account of a Phase II run: its summary, and the processing log in words and as JSON."""
 
-import hashlib
 import json
 from collections import Counter
 from collections.abc import Iterator
@@ -8,7 +7,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from dmspflow.files import write_whole
+from dmspflow.files import sha256_of, write_whole
 from dmspflow.legacy.phase1.accounting import Account
 from dmspflow.legacy.phase1.log import describe_account
 from dmspflow.legacy.phase2.folder import Folder
@@ -60,7 +59,7 @@ def summarise(
 def log_path(request: Request, folder: Folder, days: list[tuple[str, date]]) -> Path:
     """Each request has a log of its own, which a rerun replaces."""
     asked = days, str(request.selection), request.each_day, request.calibration.sha256, request.rpa, request.dump
-    digest = hashlib.sha256(ascii(asked).encode()).hexdigest()[:12]
+    digest = sha256_of(ascii(asked).encode())[:12]
     return folder.logs / f"phase2-{days[0][0].lower()}-{days[0][1]:%Y%m%d}-{digest}.log"
 
 

@@ -1,13 +1,11 @@
 """Section 4.7: packs a day by experiment, through the archive formats' own declarations."""
 
-import hashlib
 import json
 import os
 
 import numpy as np
 
-from dmspflow.errors import StorageError
-from dmspflow.files import write_whole
+from dmspflow.files import on_disk, sha256_of, write_whole
 from dmspflow.formats.provenance import PROVENANCE_NAME, Provenance, dump_provenance, load_provenance
 from dmspflow.formats.ssies import DM, EXPERIMENTS, RPA
 from dmspflow.formats.ssies.experiment import Experiment
@@ -37,13 +35,10 @@ def pack_day(job: Job) -> Figures:
     described = {f"{name}{STAGED}": _provenance(job, content, figures) for name, content in contents.items()}
     write_whole(job.folder / PROVENANCE_NAME, dump_provenance(described))
     for name, content in contents.items():
-        try:
-            with (job.folder / f"{name}{STAGED}").open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-        except OSError as error:
-            raise StorageError(f"cannot write {job.folder / name}: {error.strerror or error}") from error
+        with on_disk("write", job.folder / name), (job.folder / f"{name}{STAGED}").open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
     return figures
 
 
@@ -80,4 +75,4 @@ def _provenance(job: Job, content: bytes, packed: Figures) -> Provenance:
         "accounting": json.dumps(accounting),
     }
     inputs = job.database, job.calibration_copy
-    return Provenance(hashlib.sha256(content).hexdigest(), STAGE, VERSION, job.settings, metadata, inputs)
+    return Provenance(sha256_of(content), STAGE, VERSION, job.settings, metadata, inputs)

@@ -4,7 +4,6 @@ A third's tape changes whenever Phase I adds a day to it. A day's own tape does 
 the day needs doing again, and the lake can keep it as the day files' input.
 """
 
-import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -15,6 +14,7 @@ from typing import IO
 import numpy as np
 
 from dmspflow.errors import DmspflowError, Undecodable
+from dmspflow.files import sha256_of
 from dmspflow.formats.findings import Notes
 from dmspflow.legacy.phase1.database import RECORD_BYTES, Day, DayIndex, index_days, is_database, read_day
 from dmspflow.legacy.phase2.folder import Folder
@@ -68,7 +68,7 @@ def plan_day(request: Request, sources: Sequence[tuple[Path, DayIndex]]) -> Job:
     if earlier:
         before, asked = Interval(earlier.settings["interval"]), interval
         interval |= before
-        if earlier.inputs[0].sha256 != hashlib.sha256(image).hexdigest():
+        if earlier.inputs[0].sha256 != sha256_of(image):
             if (old := folder.read_input(earlier.inputs[0])) is not None:
                 image = _image(records + _still_needed(old, before, image, satellite, day))
             elif interval != asked:
