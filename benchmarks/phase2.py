@@ -50,7 +50,7 @@ def _beside_scipy() -> list[Figure]:
     seconds = {"time": time_us, "words": _INSTRUMENT.telemetry(time_us)}
     ephemeris = database_day(_SPAN, seconds["words"]).minutes
     telemetry = telemetry_of(seconds, ephemeris, _INSTRUMENT.calibration.of(_SPAN.satellite))
-    sweeps = rpa.sweeps_of(telemetry, langmuir_probe.electrons(telemetry)[1], PACKAGES["fast"])
+    sweeps = rpa.sweeps_of(telemetry, langmuir_probe.electrons(telemetry), PACKAGES["fast"])
     ours_s, rows = cpu_seconds(sweeps.solve, repeats=3), range(0, len(sweeps.start), _SCIPY_EVERY)
     ours = sweeps.solve().parameters[rows]
     figures = []

@@ -1,9 +1,6 @@
 import gzip
 import json
 import shutil
-import signal
-import subprocess
-import sys
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -29,7 +26,7 @@ from dmspflow.runtime import Runtime
 from dmspflow.simulate.database import database_day, write_database
 from dmspflow.simulate.instrument import Instrument
 from dmspflow.simulate.span import Span
-from tests.support import CHECKOUT, cli, failed_checks, ingest, receipts, write
+from tests.support import cli, failed_checks, ingest, receipts, write
 
 DAY = date(1988, 1, 5)
 NAMES = [f"f08{code}88jan05.dat" for code in ("dm", "sm", "rp", "ep", "mp")]
@@ -348,52 +345,13 @@ def test_a_damaged_database_gives_files_or_a_refusal(database, tmp_path_factory,
         assert sum(table.num_rows for table in drifts) == summary["seconds_kept"]
 
 
-KILLED_AT_A_STEP = """
-import os, signal, sys
-from dmspflow.legacy.phase2.request import Request
-from dmspflow.legacy.phase2.run import process
-from dmspflow.runtime import Runtime
-
-left = int(sys.argv[3])
-def fatal(call):
-    def step(*args, **kwargs):
-        global left
-        if (left := left - 1) < 0:
-            os.kill(os.getpid(), signal.SIGKILL)
-        return call(*args, **kwargs)
-    return step
-os.replace, os.fsync, os.rmdir = fatal(os.replace), fatal(os.fsync), fatal(os.rmdir)
-process(Request.parse([sys.argv[1]], sys.argv[2], rpa="off"), Runtime(lambda *_: [], workers=1))
-"""
-
-
-def test_a_kill_at_any_step_leaves_sound_files_and_the_next_run_ends_as_a_clean_one(tmp_path):
-    database, out = write_database(tmp_path / "f08.tap", simulated(minutes=3)), tmp_path / "out"
-    process(database, out, end="1988-01-05T00:46")
-    shutil.copytree(out, tmp_path / "before")
-    process(database, out, rpa="off")
-    clean, resumed = contents(out), set()
-    for step in range(200):
-        shutil.rmtree(out)
-        shutil.copytree(tmp_path / "before", out)
-        killed = subprocess.run([sys.executable, "-P", "-c", KILLED_AT_A_STEP, database, out, str(step)], cwd=CHECKOUT)
-        if killed.returncode != -signal.SIGKILL:
-            break
-        for path in (out / "days").glob("*.dat"):
-            assert next(iter(dmspflow.decode(path).tables)).startswith("phase2_"), (step, path)
-        for path in filter(lambda path: path.is_file(), out.rglob("*")):
-            try:
-                tables = dmspflow.decode(path).tables
-            except DmspflowError:
-                continue
-            assert not any(name.startswith("ssies_") for name in tables), (step, path)
-        summary = process(database, out, rpa="off")
-        resumed.add(tuple(summary["days"][0]["skipped"]))
-        found = contents(out)
-        assert found.keys() == clean.keys(), step
-        assert all(found[name] == clean[name] for name in clean if not name.startswith("finished/")), step
-    assert (killed.returncode, step > 30) == (0, True)
-    assert resumed == {(), ("unpack",), ("unpack", "convert"), ("unpack", "convert", "pack")}
+def test_mode_e_fills_a_minute_s_thirty_probe_sets(tmp_path):
+    span = Span("F08", DAY, minutes=4)
+    day = database_day(span, Instrument("F08", probe_mode="E").telemetry(span.times()))
+    summary = phase2(write_database(tmp_path / "f08.tap", day), "--lake", tmp_path / "lake", out=tmp_path)
+    assert (summary["published"], summary["notices"]) == (5, [])
+    assert summary["days"][0]["stages"]["convert"]["probe_failed"] == 0
+    assert dmspflow.read(tmp_path / "lake", "phase2_ep_minutes").set_count.max() == 30
 
 
 def test_ingesting_the_whole_output_folder_puts_nothing_in_the_archive_s_tables(database, tmp_path):

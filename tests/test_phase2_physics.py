@@ -3,11 +3,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from msgspec.structs import replace
+from scipy.constants import atomic_mass, e, k, m_e
+from scipy.stats import norm
 
 from benchmarks.phase2 import fit_with_scipy
 from dmspflow.legacy.phase2 import drift_meter, langmuir_probe, microprocessor, rpa, scintillation_meter, table1
 from dmspflow.legacy.phase2.calibration import nominal
-from dmspflow.legacy.phase2.converting import convert
+from dmspflow.legacy.phase2.converting import convert, telemetry_of
 from dmspflow.legacy.phase2.physics import spacecraft_speed_m_s
 from dmspflow.legacy.phase2.rpa_curve import ion_current_a
 from dmspflow.legacy.phase2.rpa_fit import PACKAGES, Sweeps
@@ -83,6 +85,73 @@ def test_the_rpa_curve_against_literal_values(mass, volts, amperes):
     assert ion_current_a(volts, 1e4, 2000, np.array([7450.0]), mass, 1e-4) == pytest.approx(amperes, rel=1e-6, abs=0)
 
 
+def literal_cycle(ions, rpa_from_v=-3, probe_v=lambda t: 3 - 7 * t / 4, mode=0, bias_v=1):
+    """Written from the report and the nominal file's text, with the ions' flux summed over their speeds.
+
+    The ions are at 2000 K and arrive at 7450 m/s, the electrons are at 3000 K, and the spacecraft is at -0.8 V.
+    """
+    words, speeds = blank(4), np.linspace(0, 5e4, 20_001)
+    words[:, 0] |= mode << 1
+    words[:, [60, 69, 70]] = 2 << 5, bias_v + 3 << 4, 180 + 10 * bias_v
+    t = np.arange(480).reshape(4, 120) / 120
+    rpa_v, ions_a = rpa_from_v + (12 - rpa_from_v) * t / 4, 0
+    for mass, density in ions.items():
+        spread = np.sqrt(k * 2000 / (mass * atomic_mass))
+        faster = np.cumsum((speeds * norm.pdf(speeds, 7450, spread) * speeds[1])[::-1])[::-1]
+        energy_v = mass * atomic_mass * speeds**2 / 2 / e
+        ions_a += e * 2.5e-4 * density * 1e6 * np.interp(rpa_v - 0.8 + bias_v - 1, energy_v, faster)
+    above_v = probe_v(t) - 0.8 + bias_v
+    thermal_a = e * 5e-3 * sum(ions.values()) * 1e6 * np.sqrt(k * 3000 / (2 * np.pi * m_e))
+    electrons_a = thermal_a * np.exp(e * above_v.clip(max=0) / (k * 3000)) + 1e-9
+    for columns, share in (
+        (np.s_[2::5], np.log(ions_a.clip(min=1e-12) / 1e-12) / np.log(1.5e6)),
+        (np.s_[3::5], np.log(electrons_a / 1e-10) / np.log(3e6)),
+        (np.s_[4::20], (rpa_v + 3.5) / 16),
+        (np.s_[14::20], (probe_v(t) + 6) / 12),
+    ):
+        words[:, columns] = np.rint(511 * share[:, columns])
+    return words
+
+
+@pytest.mark.parametrize("rpa_from_v", [-3, 0])
+def test_a_literal_cycle(rpa_from_v):
+    """With no noise, rounding does not average out: half a count is 1.4% of a current, and 23 m/s in the voltages."""
+    sets = convert(telemetry(literal_cycle({16: 2e4, 1: 3e4}, rpa_from_v)), "slow")
+    ions, electrons = sets["rpa"], sets["ep"]
+    densities = ions["o_density_cm3"], ions["h_density_cm3"], ions["saturation_density_cm3"]
+    assert np.ravel([*densities, electrons["electron_density_cm3"]]) == pytest.approx([2e4, 3e4, 5e4, 5e4], rel=0.04)
+    assert ions["ion_temperature_k"] == pytest.approx(2000, rel=0.03)
+    assert electrons["electron_temperature_k"] == pytest.approx(3000, rel=0.02)
+    assert ions["spacecraft_potential_v"] == pytest.approx(-0.8, abs=0.02)
+    assert ions["ram_drift_m_s"] == pytest.approx(-80, abs=35)  # they only corotate
+
+
+@pytest.mark.parametrize("probe_v", [lambda t: 3 - 3.5 * (t % 2), lambda t: 3 - 3.5 * abs(t - 2)])
+def test_mode_e_has_two_probe_sweeps_in_a_cycle(probe_v):
+    words = np.vstack([literal_cycle({16: 5e4}, probe_v=probe_v, mode=4), literal_cycle({16: 5e4})])
+    sets = convert(telemetry(words), "fast")
+    assert ((sets["ep"]["time"] // SECOND).tolist(), b"".join(sets["ep"]["probe_mode"])) == ([0, 2, 4], b"EEA")
+    assert sets["ep"]["electron_temperature_k"] == pytest.approx(3000, rel=0.02)
+    assert sets["rpa"]["ram_drift_m_s"] == pytest.approx(-80, abs=25)
+
+
+def test_the_rpa_does_not_borrow_a_potential_from_before_the_bias_changed():
+    words = np.vstack([literal_cycle({16: 5e4}, bias_v=bias_v) for bias_v in (1, 1, 2)])
+    words[4:, 3::5] = 0
+    drifts = convert(telemetry(words), "fast")["rpa"]["ram_drift_m_s"]
+    assert drifts == pytest.approx([-80, -80, np.nan], abs=25, nan_ok=True)
+
+
+def test_a_corotating_plasma_gives_its_density():
+    words = blank(1)
+    words[0, 50], words[0, 1::5] = 2, 400
+    orbit = {"time": 0, "altitude_km": 845.0, "end_altitude_km": 845.0, "latitude_deg": 0}
+    ephemeris = {name: np.array([value]) for name, value in orbit.items()}
+    found = scintillation_meter.densities(telemetry_of({"time": np.array([0]), "words": words}, ephemeris, CONSTANTS))
+    speed = 7428.6 - 7.2921e-5 * 7_223_137 * np.cos(np.radians(98.8))
+    assert found["ion_density_cm3"] == pytest.approx(400 * 2.2e-11 / (e * 3e-4 * speed) / 1e6, rel=2e-4)
+
+
 def test_the_speed_of_a_circular_orbit():
     assert spacecraft_speed_m_s(845, 0, 845) == pytest.approx(7428.6, abs=0.1)
 
@@ -144,6 +213,13 @@ def test_the_probe_s_two_lines_against_literal_values():
     assert langmuir_probe.thermal_current_a(1e4, 2000, 1e-4) == pytest.approx(1.11284e-8, rel=1e-4)
 
 
+def test_a_probe_s_background_may_lie_below_its_range():
+    volts = np.linspace(-5, 3, 96)[None]
+    amperes = 1e-6 * 10 ** np.minimum(2 * (volts - 0.7), 0)
+    knees = langmuir_probe.fit_knees(volts, np.where(amperes > 1e-10, amperes, np.nan))
+    assert knees.temperature_k == pytest.approx(5039.78 / 2, rel=1e-4)
+
+
 def test_a_probe_curve_with_no_knee_gives_nothing():
     volts = np.tile(np.linspace(-4, 3, 96), (3, 1))
     noise = 10 ** np.random.default_rng(0).uniform(-10, -5, 96)
@@ -152,7 +228,7 @@ def test_a_probe_curve_with_no_knee_gives_nothing():
 
 
 def test_sweep_bias_and_dwell_sets():
-    sets = langmuir_probe.electrons(telemetry(steady(probe_mode="C")))[0]
+    sets = langmuir_probe.electrons(telemetry(steady(probe_mode="C")))
     assert b"".join(sets["set_type"]) == b"B" + b"S" * 14 + b"DD" + b"S" * 15
     assert set(sets["probe_mode"]) == {b"C"}
     dwell = sets["set_type"] == b"D"
@@ -209,7 +285,7 @@ def test_the_jacobian_is_the_derivative_of_the_residuals():
 
 def test_the_fit_gives_scipy_s_answers():
     simulated = telemetry(Instrument("F08").telemetry(np.arange(6000) * SECOND))
-    sweeps = rpa.sweeps_of(simulated, langmuir_probe.electrons(simulated)[1], PACKAGES["fast"])
+    sweeps = rpa.sweeps_of(simulated, langmuir_probe.electrons(simulated), PACKAGES["fast"])
     rows = range(0, len(sweeps.start), 25)
     theirs = np.array([fit_with_scipy(sweeps, row) for row in rows])
     # A fifth of the files' steps: 2.3% in temperature and density, and 10 m/s.

@@ -17,7 +17,7 @@ from dmspflow.legacy.phase2.constants import Law, Place, Reading, SweptSensor
 from dmspflow.legacy.phase2.langmuir_probe import MODES, thermal_current_a
 from dmspflow.legacy.phase2.physics import BOLTZMANN_J_K, CHARGE_C, ram_density_cm3, spacecraft_speed_m_s
 from dmspflow.legacy.phase2.rpa_curve import MASSES_AMU, ion_current_a
-from dmspflow.legacy.phase2.table1 import CYCLE_S
+from dmspflow.legacy.phase2.table1 import CYCLE_S, MODE_E_SWEEP_S
 from dmspflow.simulate import ionosphere
 from dmspflow.simulate.ionosphere import Plasma
 from dmspflow.simulate.orbit import fly
@@ -113,11 +113,11 @@ class _Block:
         counts = np.where(np.isnan(values), table1.FULL_COUNT, digitise(reading.law, np.nan_to_num(values)))
         self._put(reading, counts if reading.second is None else counts * (self.count % CYCLE_S == reading.second))
 
-    def _sweep(self, sensor: SweptSensor, array: str, ends_v: np.ndarray) -> np.ndarray:
+    def _sweep(self, sensor: SweptSensor, array: str, ends_v: np.ndarray, length_s: int = CYCLE_S) -> np.ndarray:
         """Write the monitor's readings of a ramp, and give the volts at the sensor's own readings."""
 
         def ramp(columns: np.ndarray) -> np.ndarray:
-            share = (self.count[:, None] % CYCLE_S + columns / table1.WORDS) / CYCLE_S
+            share = (self.count[:, None] % length_s + columns / table1.WORDS) / length_s
             return ends_v[..., :1] + np.diff(ends_v) * share
 
         monitors = table1.indexes("swpmon")[np.array(sensor.monitor_samples) - 1]
@@ -180,7 +180,8 @@ class _Block:
         step = self.count // CYCLE_S % len(_PROBE_PROGRAM)
         self._put(probe.mode, MODES.index(self.instrument.probe_mode))
         self._put(probe.activity, np.array([probe.activities.index(name) for name in _PROBE_PROGRAM])[step])
-        volts = self._sweep(probe, "elec", np.array([_PROBE_SWEEP_V[name] for name in _PROBE_PROGRAM])[step])
+        ends_v = np.array([_PROBE_SWEEP_V[name] for name in _PROBE_PROGRAM])[step]
+        volts = self._sweep(probe, "elec", ends_v, MODE_E_SWEEP_S if self.instrument.probe_mode == "E" else CYCLE_S)
         above_plasma = volts + self.instrument.bias_v + plasma.spacecraft_potential_v
         accelerating = _PROBE_KNEE_V * np.logaddexp(0, above_plasma / _PROBE_KNEE_V)
         temperature = plasma.electron_temperature_k

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmspflow.formats.clock import DAY_US, SECOND_US
+from dmspflow.legacy.phase2.physics import ALONG_TRACK_COROTATION_M_S
 from dmspflow.simulate.orbit import auroral_oval, fixes
 
 _BOLTZMANN_V_PER_K = 8.617e-5
@@ -67,7 +68,7 @@ def plasma(satellite: str, time_us: np.ndarray) -> Plasma:
         he_density_cm3=density * light_share * 0.2,
         ion_temperature_k=1200 + 700 * daylight - 200 * crests + 500 * trough + 900 * aurora,
         electron_temperature_k=electron_temperature,
-        ram_drift_m_s=0.4 * sunward * np.cos(place["mlt_h"] * np.pi / 12) + 30 * ripple,
+        ram_drift_m_s=ALONG_TRACK_COROTATION_M_S + 0.4 * sunward * np.cos(place["mlt_h"] * np.pi / 12) + 30 * ripple,
         horizontal_drift_m_s=sunward * side**2 + 0.15 * _COROTATION_M_S * from_axis * side,
         vertical_drift_m_s=120 * aurora * (1 + ripple) - 60 * polar_cap + 40 * crests * (2 * daylight - 1),
         spacecraft_potential_v=-3.5 * _BOLTZMANN_V_PER_K * electron_temperature,

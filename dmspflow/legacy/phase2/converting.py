@@ -7,9 +7,9 @@ from dmspflow.formats.ssies import DM, EP, MP, RPA, SM
 from dmspflow.legacy.phase2 import drift_meter, langmuir_probe, microprocessor, rpa, scintillation_meter
 from dmspflow.legacy.phase2.constants import Constants
 from dmspflow.legacy.phase2.job import Arrays, Figures, Job
-from dmspflow.legacy.phase2.physics import spacecraft_speed_m_s
+from dmspflow.legacy.phase2.physics import ALONG_TRACK_COROTATION_M_S, spacecraft_speed_m_s
 from dmspflow.legacy.phase2.rpa_fit import PACKAGES
-from dmspflow.legacy.phase2.table1 import CYCLE_S
+from dmspflow.legacy.phase2.table1 import CYCLE_S, MODE_E_SWEEP_S
 from dmspflow.legacy.phase2.telemetry import Columns, Telemetry
 
 _MOST_FROM_MEAN_ALTITUDE_KM = 200
@@ -22,20 +22,20 @@ def telemetry_of(seconds: Arrays, ephemeris: Arrays, constants: Constants) -> Te
     # A wild altitude must not become a wild speed, and so wild drifts and densities.
     mean = constants.mean_altitude_km
     altitude[np.maximum(np.abs(start - mean), np.abs(end - mean)) > _MOST_FROM_MEAN_ALTITUDE_KM] = mean
-    speed = spacecraft_speed_m_s(altitude, ephemeris["latitude_deg"][minute], mean)
+    speed = spacecraft_speed_m_s(altitude, ephemeris["latitude_deg"][minute], mean) - ALONG_TRACK_COROTATION_M_S
     return Telemetry(seconds["time"], seconds["words"], speed, constants)
 
 
 def convert(telemetry: Telemetry, package: str) -> dict[str, Columns]:
     """The sets of each experiment, by its name."""
-    electrons, probe_v = langmuir_probe.electrons(telemetry)
+    electrons = langmuir_probe.electrons(telemetry)
     sets = {
         DM.name: drift_meter.drifts(telemetry),
         SM.name: scintillation_meter.densities(telemetry),
         EP.name: electrons,
         MP.name: microprocessor.answers(telemetry),
     }
-    return sets | ({RPA.name: rpa.ions(telemetry, probe_v, PACKAGES[package])} if package in PACKAGES else {})
+    return sets | ({RPA.name: rpa.ions(telemetry, electrons, PACKAGES[package])} if package in PACKAGES else {})
 
 
 def convert_day(job: Job) -> Figures:
@@ -60,7 +60,9 @@ def convert_day(job: Job) -> Figures:
         "h_plus_seconds": int(sets[DM.name]["h_plus_mode"].sum()),
     }
     ion_density, electrons = sets[SM.name]["ion_density_cm3"], sets[EP.name]
-    figures["probe_failed"] = figures["sweeps"] - int(np.isfinite(electrons["electron_density_cm3"]).sum())
+    measured_us = electrons["time"][np.isfinite(electrons["electron_density_cm3"])]
+    halves_us = sets[MP.name]["time"][:, None] + np.array([0, MODE_E_SWEEP_S * clock.SECOND_US])
+    figures["probe_failed"] = int((~np.isin(halves_us, measured_us).any(axis=1)).sum())
     at_sweep = np.searchsorted(sets[SM.name]["time"], electrons["time"])
     figures["electrons_over_ions"] = _median_ratio(electrons["electron_density_cm3"], ion_density[at_sweep])
     if ions := sets.get(RPA.name):

@@ -5,10 +5,13 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from dmspflow.legacy.phase2.physics import BOLTZMANN_J_K, CHARGE_C, CM3_PER_M3, ELECTRON_MASS_KG, mean_and_deviation
+from dmspflow.legacy.phase2.table1 import ARRAYS, CYCLE_S, MODE_E_SWEEP_S
 from dmspflow.legacy.phase2.telemetry import Columns, Telemetry, nearest
 
 KELVIN_DECADES_PER_VOLT = CHARGE_C / BOLTZMANN_J_K / np.log(10)
 MODES = "ABCDE"
+SENSOR_POTENTIAL = "ion_sensor_potential_v"
+"""Relative to the plasma. This column is for the RPA's fit: no file holds it."""
 
 _BACKGROUND_POINTS = 8
 _ABOVE_BACKGROUND = 3
@@ -42,7 +45,7 @@ def thermal_current_a(density_cm3: np.ndarray | float, temperature_k: np.ndarray
 
 
 def fit_knees(volts: np.ndarray, amperes: np.ndarray) -> Knees:
-    """A row for each sweep, in order of rising voltage."""
+    """A row for each sweep, in order of rising voltage; a short one ends in NaN."""
     results = np.empty((len(fields(Knees)), len(volts)))
     with np.errstate(all="ignore"):
         for start in range(0, len(volts), _CHUNK):
@@ -61,7 +64,8 @@ def _line(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _fit_chunk(volts: np.ndarray, amperes: np.ndarray) -> np.ndarray:
-    background = np.median(amperes[:, :_BACKGROUND_POINTS], axis=1)
+    # At this end, a count that is no measurement lies below the law's range.
+    background = np.median(np.nan_to_num(amperes[:, :_BACKGROUND_POINTS]), axis=1)
     net = amperes - background[:, None]
     least = np.maximum(_ABOVE_BACKGROUND * background, np.fmax.reduce(net, axis=1) / 10**_RETARDING_DECADES)
     used = (net > least[:, None]) & ~np.isnan(volts)
@@ -85,28 +89,34 @@ def _fit_chunk(volts: np.ndarray, amperes: np.ndarray) -> np.ndarray:
         & (np.minimum(retarding[0], accelerating[0]) >= _FEWEST_POINTS)
         & (steep > _LEAST_SLOPE_RATIO * np.abs(flat))
         & (np.maximum(steep_misfit / retarding[0], flat_misfit / accelerating[0]) < _MOST_SCATTER_DECADES**2)
-        & (potential > volts[:, 0])
-        & (potential < volts[:, -1])
+        & (potential > np.fmin.reduce(volts, axis=1))
+        & (potential < np.fmax.reduce(volts, axis=1))
     )
     results = potential, 10 ** (flat_at_0 + flat * potential), KELVIN_DECADES_PER_VOLT / steep, flat, background
     return np.where(sound, results, np.nan)
 
 
-def electrons(telemetry: Telemetry) -> tuple[Columns, np.ndarray]:
-    """A set for each cycle, and with it the potential of the ion sensors relative to the plasma."""
-    probe, housekeeping, starts = (
-        telemetry.constants.langmuir_probe,
-        telemetry.constants.housekeeping,
-        telemetry.sweep_starts,
-    )
-    time_us = telemetry.time_us[starts]
-    volts, amperes = telemetry.curves(probe, "elec")
-    codes = telemetry.by_sweep(probe.activity.read(telemetry.words))
-    steady = (codes == codes[:, :1]).all(axis=1)
+def _sets(telemetry: Telemetry) -> tuple[np.ndarray, ...]:
+    """Each set's first second, type, volts and amperes. A cycle in which the activity changes has no current."""
+    probe, starts = telemetry.constants.langmuir_probe, telemetry.sweep_starts
+    codes = telemetry.by_cycle(probe.activity.read(telemetry.words))
     kind = _letters([activity[0].upper() for activity in probe.activities], codes[:, 0])
-    dwelling, swept = steady & (kind == b"D"), steady & np.isin(kind, (b"S", b"B"))
+    halved = (probe.mode.read(telemetry.words[starts]) == MODES.index("E")) & (kind != b"D")
+    cycle = np.repeat(np.arange(len(starts)), (kind != b"") * (1 + halved))
+    first = starts[cycle] + MODE_E_SWEEP_S * (np.diff(cycle, prepend=-1) == 0)
+    volts, amperes = np.full((2, len(cycle), CYCLE_S * len(ARRAYS["elec"])), np.nan)
+    for chosen, length_s in ((~halved[cycle], CYCLE_S), (halved[cycle], MODE_E_SWEEP_S)):
+        points = np.s_[chosen, : length_s * len(ARRAYS["elec"])]
+        volts[points], amperes[points] = telemetry.curves(probe, "elec", first[chosen], length_s)
+    amperes[(codes != codes[:, :1]).any(axis=1)[cycle]] = np.nan
+    return first, kind[cycle], volts, amperes
 
-    knees = fit_knees(volts, np.where(swept[:, None], amperes, np.nan))
+
+def electrons(telemetry: Telemetry) -> Columns:
+    probe, housekeeping = telemetry.constants.langmuir_probe, telemetry.constants.housekeeping
+    starts, kind, volts, amperes = _sets(telemetry)
+    time_us, dwelling = telemetry.time_us[starts], kind == b"D"
+    knees = fit_knees(volts, np.where(dwelling[:, None], np.nan, amperes))
     density = knees.current_a / thermal_current_a(1, knees.temperature_k, probe.area_m2)
 
     # A dwell has no curve of its own, so its currents are read against the nearest sweep's accelerating line.
@@ -120,7 +130,7 @@ def electrons(telemetry: Telemetry) -> tuple[Columns, np.ndarray]:
     density[dwells], deviation[dwells] = mean_and_deviation(np.where(beyond_knee > 0, dwelt, np.nan))
 
     sensor_potential = telemetry.read(housekeeping.ion_array_v)[starts] - knees.potential_v
-    columns = {
+    return {
         "time": time_us,
         "set_type": kind,
         "probe_mode": _letters(list(MODES), probe.mode.read(telemetry.words)[starts]),
@@ -128,8 +138,8 @@ def electrons(telemetry: Telemetry) -> tuple[Columns, np.ndarray]:
         "electron_density_sd_cm3": deviation,
         "electron_temperature_k": knees.temperature_k,
         "spacecraft_potential_v": sensor_potential - telemetry.read(housekeeping.aperture_v)[starts],
+        SENSOR_POTENTIAL: sensor_potential,
     }
-    return {name: values[kind != b""] for name, values in columns.items()}, sensor_potential
 
 
 def _letters(letters: list[str], codes: np.ndarray) -> np.ndarray:

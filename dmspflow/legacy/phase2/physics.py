@@ -12,6 +12,9 @@ _GM_KM3_S2 = 398_600.4418
 _EQUATORIAL_RADIUS_KM = 6378.137
 _POLAR_FLATTENING_KM = 21.385
 
+ALONG_TRACK_COROTATION_M_S = -80
+"""ω r cos i, the same all round the orbit. At DMSP's 98.8° the plasma, turning with the Earth, comes to meet it."""
+
 
 def spacecraft_speed_m_s(altitude_km: np.ndarray, latitude_deg: np.ndarray, mean_altitude_km: float) -> np.ndarray:
     """By the vis-viva equation: F10's speed swings by 120 m/s round its orbit."""

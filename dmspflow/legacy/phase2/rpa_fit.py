@@ -13,6 +13,7 @@ SATURATION_POINTS = 18
 LOG_TEMPERATURE, SPEED, POTENTIAL = range(3)
 """The first parameters: ln K, km/s and volts. Then comes each species' density over the saturation density."""
 
+_FEWEST_SATURATION_POINTS = 2
 _MODEL_ERROR = 0.01
 """As a share of the saturation current: the plasma changes during a sweep, and the grid is not ideal."""
 _LIGHT_IONS_STOPPED_V = 2.0
@@ -63,7 +64,11 @@ class Sweeps:
         self.probe_v = np.where(np.isnan(probe_v), _UNKNOWN_POTENTIAL_V[0], probe_v)
         self.probe_weight = 1 / np.where(np.isnan(probe_v), _UNKNOWN_POTENTIAL_V[1], rpa.probe_agreement_v)
         densities = ram_density_cm3(amperes, rpa.area_m2, speed_m_s[:, None])
-        self.density_cm3, self.deviation_cm3 = mean_and_deviation(densities[:, :SATURATION_POINTS])
+        # A sweep that starts near 0 V turns H+ back within these points.
+        saturated = volts[:, :SATURATION_POINTS] + self.probe_v[:, None] <= 0
+        saturated[:, :_FEWEST_SATURATION_POINTS] = True
+        unretarded = np.where(saturated, densities[:, :SATURATION_POINTS], np.nan)
+        self.density_cm3, self.deviation_cm3 = mean_and_deviation(unretarded)
         known = ~np.isnan(densities + volts)
         self.points, self.volts = known.sum(axis=1), np.where(known, volts, 0).astype(package.precision)
         retarding = self.volts + self.probe_v[:, None]

@@ -7,6 +7,8 @@ WORD_BITS = 9
 FULL_COUNT = 2**WORD_BITS - 1
 CYCLE_S = 4
 """The length of a sweep."""
+MODE_E_SWEEP_S = 2
+"""In mode E the Langmuir probe sweeps twice in a cycle."""
 
 
 def _columns(*columns: int) -> tuple[int, ...]:
@@ -35,11 +37,6 @@ def indexes(array: str) -> np.ndarray:
 def readings(words: np.ndarray, array: str) -> np.ndarray:
     """One of the table's arrays, from words along the last axis."""
     return words.take(indexes(array), axis=-1)
-
-
-def offsets_s(array: str) -> np.ndarray:
-    """When each of an array's readings is taken, from the start of a cycle."""
-    return (np.arange(CYCLE_S)[:, None] + indexes(array) / WORDS).ravel()
 
 
 def cycle_bit(words: np.ndarray) -> np.ndarray:

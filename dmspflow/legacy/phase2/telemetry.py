@@ -19,7 +19,7 @@ class Telemetry:
     time_us: np.ndarray
     words: np.ndarray
     speed_m_s: np.ndarray
-    """The spacecraft's."""
+    """The spacecraft's, through a plasma that turns with the Earth."""
     constants: Constants
 
     @cached_property
@@ -32,10 +32,9 @@ class Telemetry:
         first = np.flatnonzero(self.second_of_cycle[: 1 - CYCLE_S] == 0)
         return first[self.time_us[first + CYCLE_S - 1] - self.time_us[first] == (CYCLE_S - 1) * SECOND_US]
 
-    def by_sweep(self, values: np.ndarray) -> np.ndarray:
-        """From a row for each second to a row for each sweep."""
-        width = CYCLE_S * int(np.prod(values.shape[1:]))
-        return values[self.sweep_starts[:, None] + np.arange(CYCLE_S)].reshape(-1, width)
+    def by_cycle(self, values: np.ndarray) -> np.ndarray:
+        """From one value for each second to a row for each whole cycle."""
+        return values[self.sweep_starts[:, None] + np.arange(CYCLE_S)]
 
     def read(self, reading: Reading) -> np.ndarray:
         """For each second. One that comes once in a cycle holds for that cycle."""
@@ -46,16 +45,23 @@ class Telemetry:
         found = np.searchsorted(self.time_us, wanted_us).clip(max=len(values) - 1)
         return np.where(self.time_us[found] == wanted_us, values[found], np.nan)
 
-    def curves(self, sensor: SweptSensor, array: str) -> tuple[np.ndarray, np.ndarray]:
-        """Each sweep's volts and amperes, in order of rising voltage."""
-        own = np.array(sensor.monitor_samples) - 1
-        monitor_s = table1.offsets_s("swpmon").reshape(CYCLE_S, -1)[:, own].ravel()
-        monitor_v = sensor.monitor_v(self.by_sweep(table1.readings(self.words, "swpmon")[:, own]))
-        sample_s = table1.offsets_s(array)
+    def curves(
+        self, sensor: SweptSensor, array: str, starts: np.ndarray, length_s: int = CYCLE_S
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The volts and amperes of the sweep from each of those seconds, in order of rising voltage."""
+
+        def taken(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            """When in a sweep those words come, and their counts."""
+            offsets_s = (np.arange(length_s)[:, None] + columns / table1.WORDS).ravel()
+            counts = self.words.take(columns, axis=1)[starts[:, None] + np.arange(length_s)]
+            return offsets_s, counts.reshape(-1, len(offsets_s))
+
+        monitor_s, monitor = taken(table1.indexes("swpmon")[np.array(sensor.monitor_samples) - 1])
+        monitor_v = sensor.monitor_v(monitor)
+        sample_s, counts = taken(table1.indexes(array))
         before = (np.searchsorted(monitor_s, sample_s) - 1).clip(0, len(monitor_s) - 2)
         share = (sample_s - monitor_s[before]) / np.diff(monitor_s)[before]
         volts = monitor_v.take(before, axis=1) * (1 - share) + monitor_v.take(before + 1, axis=1) * share
-        counts = self.by_sweep(table1.readings(self.words, array))
         falling = volts[:, 0] > volts[:, -1]
         volts[falling], counts[falling] = volts[falling, ::-1], counts[falling, ::-1]
         # At the top of its law the amplifier is saturated, and the current is only known to be greater.
