@@ -39,8 +39,8 @@ def dm(*sets, **header):
     return minute(b"DM    ", b"".join(sets), **{"count": len(sets)} | header)
 
 
-def sm(filters=(1000, 2000, 3000, 500, 0, 8500, 1, 2, 3), density=45_000, **header):
-    return minute(b"SM    ", struct.pack(">B11H9x", 0, *filters, density, 20_000), **header)
+def sm(filters=(1000, 2000, 3000, 500, 0, 8500, 1, 2, 3), density=45_000, variance=20_000, **header):
+    return minute(b"SM    ", struct.pack(">B11H9x", 0, *filters, density, variance), **header)
 
 
 def ep(types, *sets):
@@ -48,10 +48,10 @@ def ep(types, *sets):
     return minute(b"ELEC  ", body, len(sets))
 
 
-def rpa(species, count=None, results=(330, 285, 338), error=250, package=b"RPADWS"):
+def rpa(species, count=None, results=(330, 285, 338), error=250, package=b"RPADWS", saturation=(500, 300)):
     listed = [word for pair in species for word in pair] + [0, 0] * (4 - len(species))
     count = len(species) if count is None else count
-    return minute(package, struct.pack(">B3HBBHBHBHBH3H2x", 0, *results, count, *listed, error, 500, 300))
+    return minute(package, struct.pack(">B3HBBHBHBHBH3H2x", 0, *results, count, *listed, error, *saturation))
 
 
 def mp(ions=(312, 150, 250, 500, 300, 725), electrons=ELECTRONS):
@@ -109,6 +109,21 @@ def test_one_filled_header_is_null_and_keeps_its_sets():
     (header,), (row,) = rows(bytes(content), table=1), rows(bytes(content))
     assert [name for name, value in header.items() if value is not None][3:] == ["set_count", "flags"]
     assert holds(row, latitude_deg=None, vertical_drift_m_s=35)
+
+
+def test_zero_filled_ephemeris_is_null_and_not_the_south_pole():
+    content = bytearray(dm(dm_set()))
+    content[17:66] = bytes(49)
+    (header,) = rows(bytes(content), table=1)
+    assert [name for name, value in header.items() if value is not None][3] == "potential_control_mode"
+    assert header["flags"] == 0
+
+
+def test_zero_filled_magnetic_coordinates_leave_the_position():
+    content = bytearray(dm(dm_set()))
+    content[35:39] = bytes(4)
+    assert holds(rows(bytes(content))[0], latitude_deg=45.3, mlat_deg=None, mlon_deg=None)
+    assert holds(rows(bytes(content), table=1)[0], mlat_deg=None, mlt_h=17.8, footpoint_latitude_deg=47)
 
 
 def test_altitude_below_the_stated_range_is_no_fault():
@@ -197,6 +212,15 @@ def test_set_with_only_a_time_has_no_drift_of_minus_3000():
     assert holds(row, vertical_drift_m_s=None, horizontal_drift_1_m_s=None, aperture_potential_v=None)
 
 
+def test_zero_filled_part_of_a_set_is_null():
+    no_drifts, no_aperture = rows(dm(dm_set(0, [0] * 12), dm_set(1, [0] * 6 + [600] * 6, aperture=0)))
+    assert holds(no_drifts, vertical_drift_m_s=None, horizontal_drift_6_m_s=None, aperture_potential_v=1.25)
+    assert holds(no_aperture, vertical_drift_m_s=-3000, aperture_potential_v=None)
+    assert holds(rows(sm([0] * 9))[0], filter_1_cm3=None, ion_density_cm3=10**4.5)
+    assert holds(rows(sm(density=0, variance=0))[0], ion_density_cm3=None, filter_1_cm3=10, flags=NO_MEASUREMENT.value)
+    assert holds(rows(rpa([(16, 500)], saturation=(0, 0)))[0], saturation_density_cm3=None, o_density_cm3=1e5)
+
+
 def test_sets_with_wrong_seconds():
     decoded = decode_bytes("renamed", dm(dm_set(0), dm_set(255), dm_set(60)))
     assert [flags & DOUBTFUL_TIME.value for flags in values_of(decoded.tables["ssies_dm"], "flags")] == [0, 64]
@@ -218,7 +242,7 @@ def test_scintillation_meter():
 
 @pytest.mark.parametrize(("spacecraft", "seventh"), [(b"F10  ", 1), (b"F11  ", None)])
 def test_filters_that_ssies2_lacks(spacecraft, seventh):
-    assert holds(rows(sm([0] * 9, spacecraft=spacecraft))[0], filter_6_cm3=1, filter_7_cm3=seventh)
+    assert holds(rows(sm([1000] + [0] * 8, spacecraft=spacecraft))[0], filter_6_cm3=1, filter_7_cm3=seventh)
 
 
 def test_langmuir_probe():

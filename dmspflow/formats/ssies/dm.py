@@ -29,14 +29,8 @@ _SAMPLES = {
     for way in ("vertical", "horizontal")
 }
 _RATIO = word(Column("lla_llb_ratio", "1", "Raw LLA/LLB ratio; null in H+ mode.", "int32", (0, H_PLUS_MARK - 1)))
-SET = Layout(
-    SECOND,
-    *_SAMPLES["vertical"],
-    *_SAMPLES["horizontal"],
-    _RATIO,
-    word(Column("aperture_potential_v", "V", "Measured aperture potential.", "float32"), Linear(over=100, plus=-19)),
-    Spare("fill", 8),
-)
+_APERTURE = word(Column("aperture_potential_v", "V", "Measured aperture potential.", "float32"), Linear(100, plus=-19))
+SET = Layout(SECOND, *_SAMPLES["vertical"], *_SAMPLES["horizontal"], _RATIO, _APERTURE, Spare("fill", 8))
 # In H+ mode, these stand in place of all but the first sample each way.
 _RAW_IN_PLACE_OF = {
     sample.name: word(Column(f"h_plus_raw_{number}", "1", f"Raw word {number} of H+ mode, as stored.", "int32"))
@@ -120,6 +114,8 @@ DM = Experiment(
     minutes_per_tape_record=10,
     cadence_s=1,
     table=TABLE,
+    # The 1989 report has no aperture potential: its place may be zero fill in older files.
+    filled_together=(tuple(sample.name for way in _SAMPLES.values() for sample in way), (_APERTURE.name,)),
     read=_read,
     write=_write,
     measure=_baseline,

@@ -13,7 +13,7 @@ from dmspflow.formats.ssies.words import (
     SPACECRAFT_POTENTIAL,
     Arrays,
     Values,
-    blank_zero_fill,
+    all_zero_in,
     density,
     stored_as,
     temperature,
@@ -47,9 +47,8 @@ TABLE = TableSpec(
 def _read(sets: Sets) -> Arrays:
     values, words = sets.values, sets.words
     dwell = words["set_type"] == ord("D")
-    has_second_word = dwell & ~np.isnan(values[SPACECRAFT_POTENTIAL.name])
-    deviation = np.where(has_second_word, value_of(_DEVIATION, words[SPACECRAFT_POTENTIAL.name]), np.nan)
-    blank_zero_fill(values, words, (SPACECRAFT_POTENTIAL.name, _TEMPERATURE.name), (_TEMPERATURE.name,))
+    has_deviation = dwell & ~all_zero_in(words, (_DENSITY.name, SPACECRAFT_POTENTIAL.name))
+    deviation = np.where(has_deviation, value_of(_DEVIATION, words[SPACECRAFT_POTENTIAL.name]), np.nan)
     values[SPACECRAFT_POTENTIAL.name][dwell] = values[_TEMPERATURE.name][dwell] = np.nan
     mode = np.where(words[_MODE.name] == _NO_MODE, 0, words[_MODE.name])
     return values | {
@@ -86,6 +85,7 @@ EP = Experiment(
     minutes_per_tape_record=20,
     cadence_s=4,
     table=TABLE,
+    filled_together=((_TEMPERATURE.name,), (_TEMPERATURE.name, SPACECRAFT_POTENTIAL.name)),
     read=_read,
     write=_write,
     set_types=_SET_TYPES,

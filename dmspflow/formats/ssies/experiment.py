@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property, partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from dmspflow.formats.framing import Framing, Records
 from dmspflow.formats.layout import Field, Layout, Repeat, plain, slots_of
 from dmspflow.formats.rows import parts_of_day_file
 from dmspflow.formats.ssies.header import HEADER, HEADER_COLUMNS, decode_header, encode_header, flights_of, is_header
-from dmspflow.formats.ssies.words import Arrays, Values, all_zero_in, read_words
+from dmspflow.formats.ssies.words import Arrays, Values, all_zero_in, blank_zero_fill, read_words
 from dmspflow.formats.tables import Column, Tables, TableSpec
 from dmspflow.satellites import satellite_name
 
@@ -61,10 +62,12 @@ class Experiment:
     cadence_s: int
     table: TableSpec
     """The archive's table of sets."""
-    read: Callable[[Sets], dict[str, Any]]
-    """Gives the table's own columns."""
+    filled_together: tuple[tuple[str, ...], ...]
+    """Groups of a set's words that are missing, not measured, where all are zero."""
     write: Callable[[Values], Arrays]
-    """Gives the stored words, from those columns."""
+    """Gives the stored words, from the table's columns."""
+    read: Callable[[Sets], dict[str, Any]] = attrgetter("values")
+    """Gives the table's own columns."""
     measure: Callable[[pa.Table], Measures] | None = None
     """Of the table of sets."""
     set_types: str = ""
@@ -143,9 +146,7 @@ class Experiment:
         minute, words = self._used_sets(found, notes)
         time = minutes["time"][minute] + words["second"].astype(np.int64) * clock.SECOND_US
         values = read_words(self.set_layout, words)
-        only_timed = np.flatnonzero(all_zero_in(words, values))
-        for column in values.values():
-            column[only_timed] = np.nan
+        blank_zero_fill(values, words, tuple(values), *self.filled_together)
         columns = self.read(Sets(words, values, time, minute, minutes, satellite))
         located = ORBIT.locate(minutes, time)
         incomplete = np.any([np.isnan(columns[name]) for name in self.table.measurements], axis=0)
@@ -170,7 +171,7 @@ class Experiment:
             return geometry_faults(tables[of_minutes.name]) | (self.measure(tables[name]) if self.measure else {})
 
         after_merge = partial(ORBIT.relocate_by_minutes, of_sets, of_minutes)
-        return Product(name, 1, (of_sets, of_minutes), self.cadence_s, measure, after_merge)
+        return Product(name, 2, (of_sets, of_minutes), self.cadence_s, measure, after_merge)
 
     def _slots(self, records: np.ndarray) -> Arrays:
         """A view of each word of a set, with one row per minute."""

@@ -55,6 +55,18 @@ HEADER = Layout(
 _CLOCK = ("year", "day", "hour", "minute")
 _TEXTS = ("spacecraft_id", "file_id")
 HEADER_COLUMNS = HEADER.columns(*(name for name in HEADER.fields if name not in _CLOCK))
+# Read as values, zero fill would put these at the south pole, and the model field at -70,000 nT.
+_FILLED_TOGETHER = (
+    (shared.LATITUDE, shared.LONGITUDE, shared.ALTITUDE),
+    (_END_ALTITUDE,),
+    (shared.MLAT, shared.MLON),
+    (shared.MLAT, shared.MLON, shared.MLT, shared.INVARIANT_LATITUDE),
+    shared.SUBSATELLITE_MAGNETIC,
+    shared.SUBSOLAR,
+    shared.FOOTPOINT,
+    shared.MODEL_FIELD,
+    shared.POSITION_VECTOR,
+)
 
 
 def is_header(records: np.ndarray, file_id: str) -> np.ndarray:
@@ -88,7 +100,8 @@ def decode_header(records: np.ndarray, is_swapped: bool) -> Arrays:
     """`time` and the `HEADER_COLUMNS`."""
     values = HEADER.decode(records) | (_position_vector(records) if is_swapped else {})
     words = {name: records[name] for name in HEADER.fields}
-    blank_zero_fill(values, words, ("latitude_deg", "longitude_deg", "altitude_km"))
+    words |= {column.name: words[column.name].max(axis=1) for column in shared.POSITION_VECTOR}
+    blank_zero_fill(values, words, *(tuple(column.name for column in group) for group in _FILLED_TOGETHER))
     year, day, hour, minute = (values.pop(name) for name in _CLOCK)
     in_day_us = hour % 24 * _HOUR_US + minute * clock.MINUTE_US
     # As in SSJ files, hour 24 opens its day, unless the day's minutes came before it.

@@ -4,8 +4,8 @@ from functools import partial
 
 from dmspflow.formats.ephemeris import ORBIT
 from dmspflow.formats.layout import Field, Layout, Linear, Spare
-from dmspflow.formats.ssies.experiment import Experiment, Sets
-from dmspflow.formats.ssies.words import RAM_DRIFT, SECOND, Arrays, blank_zero_fill, density, word, write_words
+from dmspflow.formats.ssies.experiment import Experiment
+from dmspflow.formats.ssies.words import RAM_DRIFT, SECOND, density, word, write_words
 from dmspflow.formats.tables import Column, TableSpec
 
 
@@ -54,11 +54,6 @@ TABLE = TableSpec(
 )
 
 
-def _read(sets: Sets) -> Arrays:
-    blank_zero_fill(sets.values, sets.words, *_ANALYSES)
-    return sets.values
-
-
 MP = Experiment(
     "mp",
     "SSIES microprocessor",
@@ -69,6 +64,6 @@ MP = Experiment(
     minutes_per_tape_record=20,
     cadence_s=4,
     table=TABLE,
-    read=_read,
+    filled_together=_ANALYSES,
     write=partial(write_words, SET),
 )

@@ -16,7 +16,6 @@ from dmspflow.formats.ssies.words import (
     SPACECRAFT_POTENTIAL,
     Arrays,
     Values,
-    blank_zero_fill,
     density,
     temperature,
     word,
@@ -37,8 +36,10 @@ _SPECIES = tuple(
     )
     for place in range(1, 5)
 )
+_LISTED = tuple((mass.name, amount.name) for mass, amount in _SPECIES)
 _ERROR = density("density_error_cm3", "The analysis's estimate of its error.", MOST_DEVIATION_CM3)
 _SATURATION = density("saturation_density_cm3", "Total ion density, from 18 points of the saturation current.")
+_DEVIATION = density("saturation_density_sd_cm3", "Standard deviation of those 18 densities.", MOST_DEVIATION_CM3)
 SET = Layout(
     SECOND,
     _TEMPERATURE,
@@ -48,7 +49,7 @@ SET = Layout(
     *(field for species in _SPECIES for field in species),
     _ERROR,
     _SATURATION,
-    density("saturation_density_sd_cm3", "Standard deviation of those 18 densities.", MOST_DEVIATION_CM3),
+    _DEVIATION,
     Spare("fill", 2),
 )
 
@@ -78,13 +79,10 @@ def _total(densities: np.ndarray, chosen: np.ndarray) -> np.ndarray:
 
 def _read(sets: Sets) -> Arrays:
     values = sets.values
-    results = (_TEMPERATURE.name, RAM_DRIFT.name, SPACECRAFT_POTENTIAL.name)
-    listed = [(mass.name, amount.name) for mass, amount in _SPECIES]
-    blank_zero_fill(values, sets.words, results, (_TEMPERATURE.name, _ERROR.name), (_TEMPERATURE.name,), *listed)
-    for place, (mass, amount) in enumerate(listed):
+    for place, (mass, amount) in enumerate(_LISTED):
         unused = values[_COUNT.name] <= place
         values[mass][unused] = values[amount][unused] = np.nan
-    masses, densities = (np.stack([values[name] for name in names]) for names in zip(*listed, strict=True))
+    masses, densities = (np.stack([values[name] for name in names]) for names in zip(*_LISTED, strict=True))
     values |= {name: _total(densities, masses == mass) for name, mass in _MASS_AMU.items()}
     values[_OTHER] = _total(densities, ~np.isnan(masses) & ~np.isin(masses, list(_MASS_AMU.values())))
     no_results = np.isnan([values[_TEMPERATURE.name], values[RAM_DRIFT.name], *densities]).all(axis=0)
@@ -136,6 +134,13 @@ RPA = Experiment(
     minutes_per_tape_record=20,
     cadence_s=4,
     table=TABLE,
+    filled_together=(
+        (_TEMPERATURE.name,),
+        (_TEMPERATURE.name, RAM_DRIFT.name, SPACECRAFT_POTENTIAL.name),
+        (_TEMPERATURE.name, _ERROR.name),
+        (_SATURATION.name, _DEVIATION.name),
+        *_LISTED,
+    ),
     read=_read,
     write=_write,
     measure=_fit_quality,

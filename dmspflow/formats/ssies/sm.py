@@ -60,6 +60,7 @@ SM = Experiment(
     minutes_per_tape_record=10,
     cadence_s=1,
     table=TABLE,
+    filled_together=(tuple(field.name for field in _FILTERS), ("ion_density_cm3", "ion_density_variance_cm3")),
     read=_read,
     write=partial(write_words, SET),
 )
