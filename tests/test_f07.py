@@ -132,6 +132,28 @@ def test_any_damaged_line_costs_only_itself(start):
         assert decoded.findings[0].line == index + 1
 
 
+def test_end_of_a_broken_line_is_no_date():
+    lines = block()
+    decoded = decode([*lines[:9], lines[9][:60], padded("        8.        8.        7."), *lines[10:]])
+    assert times(decoded) == times(decode(lines[:9] + lines[10:]))
+    assert [finding.line for finding in decoded.findings] == [10]
+
+
+def test_wrong_second_of_the_first_position_moves_no_sample():
+    lines = block(83_000)
+    lines[3] = lines[3].replace("83000", "13000", 1)
+    assert times(decode(lines)) == times(decode(block(83_000)))
+
+
+def test_sample_out_of_turn_is_flagged_and_yields():
+    lines = block()
+    lines[7] = lines[7].replace("43201", "43261")
+    lines[8] = lines[8].replace("43204", "43504")
+    found = {f"{row['time']:%M%S}": row for row in decode(lines).tables["ssm"].to_pylist()}
+    assert (found["0101"]["db_x_nt"], found["0101"]["flags"]) == (61, 0)
+    assert found["0504"]["flags"] & flags.DOUBTFUL_TIME.value
+
+
 def test_undated_block_is_flagged():
     lines = block()
     lines[1] = lines[1].replace("226", "366")

@@ -88,6 +88,13 @@ def test_times(stamp, second, time):
     assert (row["time"], row["flags"]) == (time.replace(tzinfo=UTC), 0)
 
 
+@pytest.mark.parametrize(("written", "day"), [("2009. 60", 60), ("2009.  6", 6), ("2009.006", 6), ("2009.100", 100)])
+@pytest.mark.parametrize("stamp", ["2009199143005.2500", "20091991430 5.2500"])
+def test_calibration_day_padded_with_blanks(written, day, stamp):
+    (usual,) = rows([LINE])
+    assert rows([line(stamp).replace("2009.060", written)]) == [usual | {"calibration_day": day}]
+
+
 def test_rows_go_to_their_own_day():
     decoded = decode([line("2008366235959.0000", 86399), line("2009001000000.0000", 0)])
     assert [str(part.granule) for part in decoded.parts] == ["ssm_mfr/F16/2008-12-31", "ssm_mfr/F16/2009-01-01"]

@@ -39,6 +39,7 @@ _MINUTE_FIELDS = ("time", *_ANGLES, "samples", "model_time_s", "altitude_km", *M
 _SAMPLE_FORMAT = "1X I5 1X F9.0 1X F9.0 1X F9.0 " * 3
 _WORDS, _PER_LINE = 12, 3
 _LAST_SECOND = 99_999
+_HOUR_S = 3600
 _TERMINATOR = re.compile(rb":::+[ \t]*\n?")
 _OPENING = re.compile(rb"NO\. ?MIN\s+JDAY\s+YEAR[^\n]{0,120}:::|DELTA-BZ[ *]{0,40}:::")
 
@@ -65,6 +66,8 @@ def _read_block(lines: Lines, notes: Notes) -> tuple[np.ndarray, np.ndarray, np.
     sound = lines.all_words(readable) & (lines.characters[lines.starts[lines.first + count]] == ord(":"))
     minutes, day, year = values[:, :3].T
     is_date = (count == 3) & (minutes >= 0) & (day >= 1) & (day <= 366) & (year >= 0) & (year <= clock.LAST_YEAR)
+    # The end of a broken line may be three numbers too.
+    is_date &= (np.append(_DATA, kind[:-1]) == _TITLE) | (np.append(kind[1:], _DATA) == _MINUTE_LABEL)
     # A block's last line may hold fewer than three samples.
     is_data = (count == _WORDS) | (np.isin(count, (4, 8)) & ~(np.abs(values[:, 4] - values[:, 0] - 1) > 0))
     is_data &= (count == _WORDS) | (np.append(kind[1:], _TITLE) == _TITLE)
@@ -157,6 +160,13 @@ def _times(second: np.ndarray, block: np.ndarray, start_us: np.ndarray, step_us:
     return clock.nearest_time(start_us[block] + turn * step_us, np.rint(second * clock.SECOND_US).astype(np.int64))
 
 
+def _out_of_turn(time_us: np.ndarray) -> np.ndarray:
+    """In the file's order, the samples that do not have the one second which their neighbours leave free."""
+    stray = np.zeros(len(time_us), bool)
+    stray[1:-1] = (time_us[2:] - time_us[:-2] == 2 * clock.SECOND_US) & (np.diff(time_us[:-1]) != clock.SECOND_US)
+    return stray
+
+
 def _timed(sets: np.ndarray, number: np.ndarray, what: str, notes: Notes) -> np.ndarray:
     """Which sets make rows. Each begins with its second of the day."""
     second = sets[:, 0]
@@ -187,26 +197,29 @@ def decode(source: Source, notes: Notes) -> list[Part]:
     if not len(samples):
         return []
 
-    by_fix, by_sample = (_first(len(midnight), *timed) for timed in ((fix_block, fixes), (sample_block, samples)))
-    # The date is that of the first minute. Where its line is lost, the next may already be past midnight.
+    closes = np.diff(fix_block, append=-1) != 0
+    steady = closes | (np.diff(fixes[:, 0], append=0) % 86_400 <= _HOUR_S)
+    by_fix = _first(len(midnight), fix_block[steady], fixes[steady])
+    by_sample = _first(len(midnight), sample_block, samples)
+    # The date is that of the first minute. Where its line is lost or wrong, the next may already be past midnight.
     lead_s = (by_fix - by_sample) % 86_400
-    start_s = np.where(np.isnan(by_fix) | ((lead_s >= 60) & (lead_s <= 3600)), by_sample, by_fix)
+    start_s = np.where(np.isnan(by_fix) | ((lead_s >= 60) & (lead_s <= _HOUR_S)), by_sample, by_fix)
     start_us = midnight + np.nan_to_num(start_s).astype(np.int64) * clock.SECOND_US
     fix_us = _times(fixes[:, 0], fix_block, start_us, clock.MINUTE_US)
     time = _times(samples[:, 0], sample_block, start_us, clock.SECOND_US)
 
     # A block's last position only closes it, so it goes with the day before midnight, and yields to a repeat.
-    closes = np.diff(fix_block, append=-1) != 0
     order = np.argsort(closes, kind="stable")
     minutes = dict(zip(_MINUTE_FIELDS, fixes[order].T, strict=True)) | {"time": fix_us[order]}
     minutes |= {name: east(minutes[name]) for name in ("longitude_deg", "mlon_deg")}
     minutes["flags"] = DOUBTFUL_TIME.where(guessed[fix_block[order]])
     fix_day = (fix_us - closes)[order] // clock.DAY_US
 
+    doubtful = guessed[sample_block] | _out_of_turn(time)
     order = np.argsort(time, kind="stable")
     time, field_nt = time[order], samples[order, 1:].T
     columns = ORBIT.locate(minutes, time) | dict(zip(PERTURBATION_NAMES, field_nt, strict=True)) | {"time": time}
-    columns["flags"] |= field_flags(time, field_nt) | DOUBTFUL_TIME.where(guessed[sample_block[order]])
+    columns["flags"] |= field_flags(time, field_nt) | DOUBTFUL_TIME.where(doubtful[order])
     sample_table, minute_table = SSM.build(columns), SSM_MINUTES.build(minutes)
 
     days = np.unique(time // clock.DAY_US)

@@ -42,6 +42,7 @@ _DESCRIPTORS = {
 _STAMP = "I4 I3.3 I2.2 I2.2 I2.2 A1 I4.4"
 _POINT, _STAMP_WIDTH = 13, 20
 _IS_LETTER = np.array([descriptor == "A1" for descriptor in _DESCRIPTORS.values()])
+_CALIBRATION = list(_DESCRIPTORS).index("calibration_date")
 _LETTERS = {code: chr(code) for code in range(33, 127)}
 _TEXT_COLUMNS = ("ephemeris_source", "sample_kind", "field_model")
 _HEADING_LINES = 20
@@ -102,7 +103,7 @@ def _measure(tables: Tables, satellite: str) -> Measures:
     return spike_share(tables, satellite) | {"unearthly_field_rows": int(np.count_nonzero(unearthly))}
 
 
-PRODUCT = Product("ssm_mfr", version=1, tables=(MFR,), cadence_s=1, measure=_measure, after_merge=_judge_neighbours)
+PRODUCT = Product("ssm_mfr", version=2, tables=(MFR,), cadence_s=1, measure=_measure, after_merge=_judge_neighbours)
 
 
 def _read_stamps(openings: np.ndarray, width: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -127,13 +128,19 @@ def _read_block(lines: Lines, is_comment: np.ndarray, notes: Notes) -> tuple[np.
     """The indices of the sound lines, and their columns."""
     candidates = np.flatnonzero(~is_comment & (lines.count > len(_DESCRIPTORS)))
     first = lines.first[candidates]
-    second_column = first + lines.count[candidates] - len(_DESCRIPTORS)
-    words = np.arange(len(_DESCRIPTORS))[:, None] + second_column
+    words = np.arange(-len(_DESCRIPTORS), 0)[:, None] + first + lines.count[candidates]
+    # Padded with blanks, a calibration date before day 100 is two words: `2009. 60`.
+    parted = np.flatnonzero(words[0] > first + 1)
+    day = words[_CALIBRATION, parted]
+    is_day = (lines.characters[lines.ends[day - 1] - 1] == ord(".")) & (lines.ends[day] - lines.starts[day] < 3)
+    parted, day = parted[is_day], day[is_day]
+    words[: _CALIBRATION + 1, parted] -= 1
     wanted = np.zeros(len(lines.starts), bool)
-    wanted[words[~_IS_LETTER]] = True
+    wanted[words[~_IS_LETTER]] = wanted[day] = True
     values, readable = read_fixed(lines, wanted)
+    values[day - 1] += values[day] / 1000
 
-    stamp_width = lines.ends[second_column - 1] - lines.starts[first]
+    stamp_width = lines.ends[words[0] - 1] - lines.starts[first]
     time, sound = _read_stamps(lines.openings(_STAMP_WIDTH)[candidates], stamp_width)
     sound &= lines.all_words(readable)[candidates]
     columns = {"time": time}
