@@ -7,7 +7,14 @@ from dmspflow.decoding import decode_bytes
 from dmspflow.formats import flags
 from dmspflow.formats.arrays import values_of
 from dmspflow.formats.text import edr_encoding
-from dmspflow.formats.text.edr_product import ANALYSIS_FAILED, DAMAGED, LAYOUT_CONFLICT, PRODUCT, ZERO_DRIFT
+from dmspflow.formats.text.edr_product import (
+    ANALYSIS_FAILED,
+    DAMAGED,
+    LAYOUT_CONFLICT,
+    NOT_ANALYSED,
+    PRODUCT,
+    ZERO_DRIFT,
+)
 from dmspflow.simulate.ionosphere import plasma
 from dmspflow.simulate.span import DEMO_DAY, Span
 from dmspflow.simulate.text import edr_file
@@ -198,6 +205,13 @@ def test_light_ion_flag(flag, h, he):
     assert (row["h_density_cm3"], row["he_density_cm3"], row["flags"]) == (h, he, 0)
 
 
+@pytest.mark.parametrize("qualifier", range(5))
+def test_irregularities_that_were_not_analysed_are_flagged(qualifier):
+    lines = minute()
+    lines[47] = f"{lines[47][:-1]}{qualifier}"
+    assert [row["flags"] for row in rows(lines, "ssies_edr_ckl")[:2]] == [NOT_ANALYSED.value * (qualifier < 3), 0]
+
+
 def test_layouts_alternate():
     decoded = decode(minute() + minute(6, dc=True, step=1) + minute(7, step=2))
     assert decoded.findings == []
@@ -295,6 +309,59 @@ def test_damaged_line_nulls_and_flags_its_own_seconds():
     found = rows(lines)
     assert [row["horizontal_drift_m_s"] is None for row in found] == [6 <= second < 12 for second in range(60)]
     assert [bool(row["flags"] & DAMAGED.value) for row in found] == [6 <= second < 12 for second in range(60)]
+
+
+@pytest.mark.parametrize("index", [2, 5, 8, 13, 21, 27, 47, 70, 85, 111])
+def test_doubled_line_costs_nothing(index):
+    lines = minute()
+    decoded = decode(lines[: index + 1] + lines[index:], NAME)
+    assert decoded.tables == decode(lines).tables
+    assert [finding.line for finding in decoded.findings] == [index + 2]
+
+
+def test_doubled_line_among_equal_ones():
+    lines = minute()
+    lines[11:21] = [lines[11]] * 10
+    assert decode(lines[:13] + lines[12:]).tables == decode(lines).tables
+    # Here the surplus line is not one of the equal ones, so no line's seconds are certain.
+    lines[17:21] = minute()[17:21]
+    assert {row["plasma_density_cm3"] for row in rows(lines[:19] + lines[25:26] + lines[19:])} == {None}
+
+
+@pytest.mark.parametrize(
+    ("start", "stop", "inserted", "lost_seconds"),
+    [
+        ((25, 30), (25, 30), "\n", range(12, 18)),
+        ((25, 5), (25, 5), "\n", range(12, 18)),
+        ((25, 77), (26, 0), "", range(12, 24)),
+        ((25, 30), (28, 8), "\0" * 200, range(12, 36)),
+        ((31, 30), (33, 27), "?", range(48, 60)),
+    ],
+    ids=["broken", "broken in its first number", "run together", "overwritten", "with the next label"],
+)
+def test_damage_over_line_ends_costs_only_those_lines(start, stop, inserted, lost_seconds):
+    lines = minute()
+    damaged = lines[start[0]][: start[1]] + inserted + lines[stop[0]][stop[1] :]
+    found = rows([*lines[: start[0]], damaged, *lines[stop[0] + 1 :]])
+    for second, (row, whole) in enumerate(zip(found, rows(lines), strict=True)):
+        assert row["horizontal_drift_m_s"] == (None if second in lost_seconds else whole["horizontal_drift_m_s"])
+        assert row["vertical_drift_m_s"] == whole["vertical_drift_m_s"]
+
+
+@pytest.mark.parametrize(("cut", "resumed"), [(25, 25), (25, 24), (90, 90)])
+def test_minute_that_ends_as_a_later_one_is_passed_over(cut, resumed):
+    first, second = minute(4), minute(step=1)
+    spliced = [*first[:cut], first[cut][:30] + second[resumed][20:], *second[resumed + 1 :]]
+    decoded = decode(minute(3) + spliced + minute(6))
+    assert cells(decoded) == cells(decode(minute(3) + minute(6)))
+    assert [(finding.code, finding.line) for finding in decoded.findings] == [("damaged_minute", 116)]
+
+
+def test_damaged_minute_whose_sweeps_are_merely_mistimed_is_kept():
+    lines = minute()
+    lines[82:99] = minute(3)[82:99]
+    del lines[25]
+    assert len(rows(lines + minute(6))) == 120
 
 
 @pytest.mark.parametrize(("kept", "resumed"), [(50, 0), (15, 30), (15, 17), (60, 20), (114, 9)])

@@ -37,6 +37,7 @@ from dmspflow.formats.text.edr_product import (
     EDR_RPA,
     EP_MODES,
     LAYOUT_CONFLICT,
+    NOT_ANALYSED,
     ORBIT,
     PRODUCT,
     ZERO_DRIFT,
@@ -50,6 +51,7 @@ from dmspflow.granule import Granule
 _HEALTH = re.compile(r"[\s,;–—-]*\bhealth[\s:=]*(-?\d{1,9})$", re.IGNORECASE)
 _VERSION = re.compile(r"(?:APGA\s+)?Version\s+(.*?)(?:\s+[-–—]+\s+(.*))?", re.IGNORECASE)
 _LAST_SWEEP_S = 86_400 + 120
+_NO_ANALYSIS = (0, 1, 2)
 
 Columns = dict[str, np.ndarray]
 
@@ -157,9 +159,11 @@ def _ckl(minutes: Minutes, flags: np.ndarray, notes: Notes) -> Columns:
     lost = sets_of(minutes.lost, "ckl", len(CKL_FIELDS))
     unused = (sets == 0).all(axis=2) | np.isnan(sets).all(axis=2)
     notes.drop("unused CKL analyses", np.count_nonzero(unused & ~lost.any(axis=2)))
-    return dict(zip(CKL_FIELDS, sets[~unused].T, strict=True)) | {
+    columns = dict(zip(CKL_FIELDS, sets[~unused].T, strict=True))
+    doubts = flags[:, None] | DAMAGED.where(np.count_nonzero(lost, axis=2) > 0)
+    return columns | {
         "time": (minutes.time[:, None] + CKL_SECONDS * clock.SECOND_US)[~unused],
-        "flags": (flags[:, None] | DAMAGED.where(np.count_nonzero(lost, axis=2) > 0))[~unused],
+        "flags": doubts[~unused] | NOT_ANALYSED.where(np.isin(columns["qualifier"], _NO_ANALYSIS)),
     }
 
 

@@ -2,12 +2,14 @@
 
 import re
 from dataclasses import dataclass, fields
+from itertools import pairwise
 
 import numpy as np
 
 from dmspflow.errors import Undecodable
 from dmspflow.formats import clock
 from dmspflow.formats.findings import Notes
+from dmspflow.formats.text.edr_alignment import align
 from dmspflow.formats.text.edr_layout import (
     FIELDS,
     HEADING,
@@ -30,7 +32,7 @@ from dmspflow.satellites import FLIGHTS
 OPENER = b"RECORD, EDR"
 # Five characters tell the labels apart, so the rest may be worded otherwise.
 _LABELS = tuple(section.label[:5] for section in SECTIONS)
-_HEADING, _EPHEMERIS, _FILLER = 0, 1, len(SECTIONS) - 1
+_HEADING, _EPHEMERIS = 0, 1
 _EP_DENSITIES = _LABELS.index("EP AV")
 _HEADING_WORDS = len(HEADING.label.split())
 _BEFORE_SUFFIX = re.compile(r".*?\bTIME\W*", re.IGNORECASE)
@@ -73,11 +75,11 @@ def _read_block(lines: Lines, headings: list[str], notes: Notes) -> Minutes | No
     numbers, readable = read_numbers(lines, np.repeat(kind < 0, lines.count))
     # The numbers on each line: none on a label, and -1 where it cannot be read.
     count = np.where(lines.all_words(readable), lines.count * (kind < 0), -1)
-    bounds, line_of, is_dc = _frame(kind, count)
+    bounds, line_of, is_dc = _frame(lines, kind, count)
     values = np.full((len(bounds), len(FIELDS)), np.nan)
     lost = np.zeros(values.shape, bool)
-    incomplete = (line_of < 0).any(axis=1)
-    gaps = [(minute, _gap(lines, line_of[minute], is_dc[minute])) for minute in np.flatnonzero(incomplete).tolist()]
+    incomplete = np.flatnonzero((line_of < 0).any(axis=1)).tolist()
+    gaps = [(minute, _gap(lines, line_of[minute], is_dc[minute])) for minute in incomplete]
     for layout, own in zip(LAYOUTS, (~is_dc, is_dc), strict=True):
         if own.any():
             line_of[own], values[own], lost[own] = _gather(layout, line_of[own], lines, numbers, count)
@@ -88,7 +90,9 @@ def _read_block(lines: Lines, headings: list[str], notes: Notes) -> Minutes | No
     notes.drop("zero-filled minutes", np.count_nonzero(zero_filled))
     time, kept = _times(values)
     kept &= np.isin(values[:, MINUTE_FIELDS["flight"]], FLIGHTS) & ~zero_filled
-    kept &= ~(incomplete & _sweeps_are_elsewhere(values, time))
+    is_damaged = (line_of.min(axis=1) < 0) | (bounds[:, 1] - bounds[:, 0] != SLOTS)
+    dated = np.flatnonzero(kept)
+    kept[dated] = ~(is_damaged[dated] & _ends_as_a_lost_minute(values[dated], time[dated]))
 
     in_minute = np.zeros(len(lines) + 1, np.int8)
     np.add.at(in_minute, bounds[kept | zero_filled], (1, -1))
@@ -114,7 +118,7 @@ def _gap(lines: Lines, line_of: np.ndarray, is_dc: bool) -> tuple[int, str]:
     return int(number), LAYOUTS[int(is_dc)].section_of[slot].label
 
 
-def _frame(kind: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _frame(lines: Lines, kind: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each minute: the range of its lines, the line in each slot or -1, and whether it has the DC layout."""
     labelled = np.flatnonzero(kind >= 0)
     order = kind[labelled]
@@ -129,55 +133,15 @@ def _frame(kind: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray,
     is_usual = (is_sweep | is_dc) & (line_of[:, -1] == bounds[:, 1] - 1)
     for minute in np.flatnonzero(~is_usual).tolist():
         start, end = bounds[minute]
-        fits = [_align(layout, kind[start:end], count[start:end]) for layout in LAYOUTS]
+        contents = [lines.content(line) for line in range(start, end)]
+        is_repeat = np.array([False, *(one == other for one, other in pairwise(contents))])
+        fits = [align(layout, kind[start:end], count[start:end], is_repeat) for layout in LAYOUTS]
         as_sweep, as_dc = (np.count_nonzero(fit >= 0) for fit in fits)
         is_dc[minute] = as_dc > as_sweep or _EP_DENSITIES in kind[start:end]
         fit = fits[int(is_dc[minute])]
         line_of[minute] = np.where(fit >= 0, start + fit, -1)
     dated = line_of[:, _DATE_SLOT] >= 0
     return bounds[dated], line_of[dated], is_dc[dated]
-
-
-def _align(layout: MinuteLayout, kind: np.ndarray, count: np.ndarray) -> np.ndarray:
-    """The line in each slot of a damaged minute, or -1 where that is not certain."""
-    line_of = np.full(SLOTS, -1)
-    labels = np.flatnonzero(layout.kind >= 0).tolist()
-    anchors = [(slot, int(found[0])) for slot in labels if len(found := np.flatnonzero(kind == layout.kind[slot]))]
-    # With more labels gone, the minute is cut short, or is the start of one and the end of another.
-    if len(anchors) < len(labels) - 1:
-        return line_of
-    for (slot, line), (next_slot, next_line) in zip([(-1, -1), *anchors], [*anchors, (SLOTS, len(kind))], strict=True):
-        if slot >= 0:
-            line_of[slot] = line
-        slots, between = np.arange(slot + 1, next_slot), np.arange(line + 1, next_line)
-        if len(slots) == len(between):
-            line_of[slots] = between
-            continue
-        slots = slots[layout.kind[slots] < 0]
-        fits = (count[between] >= layout.least[slots, None]) & (count[between] <= layout.most[slots, None])
-        between, fits = between[fits.any(axis=0)], fits[:, fits.any(axis=0)]
-        if not len(between):
-            continue
-        any_order = np.array([layout.section_of[s].any_order or layout.kind[s - 1] == _FILLER for s in slots.tolist()])
-        early, late = _pair(fits), _pair(fits[::-1, ::-1])[::-1]
-        certain = (early >= 0) & (any_order | ((late >= 0) & (early == len(between) - 1 - late)))
-        line_of[slots[certain]] = between[early[certain]]
-    return line_of
-
-
-def _pair(fits: np.ndarray) -> np.ndarray:
-    """For each slot, its line if the fewer of the two are paired in order and as early as they can be; else -1."""
-    result = np.full(len(fits), -1)
-    slot = line = 0
-    while slot < fits.shape[0] and line < fits.shape[1]:
-        if fits[slot, line]:
-            result[slot] = line
-            slot, line = slot + 1, line + 1
-        elif fits.shape[0] > fits.shape[1]:
-            slot += 1
-        else:
-            line += 1
-    return result if np.count_nonzero(result >= 0) == min(fits.shape) else np.full(len(fits), -1)
 
 
 def _gather(
@@ -202,13 +166,12 @@ def _gather(
     sound[minute, layout.slot[integers[field]]] = False
     read[:, integers] = np.where(whole == INTEGER_FILL, np.nan, whole)
 
-    # A line cut inside its last number would still read, as a wrong one; its exponent is what goes first.
-    last = np.flatnonzero((FIELDS[layout.column] == REAL) & (layout.word == layout.most[layout.slot] - 1))
-    at = word[:, last].clip(max=len(numbers) - 1)
-    has_exponent = np.isin(lines.characters[lines.ends[at][..., None] - (3, 4)], tuple(b"+-")).any(axis=-1)
-    has_exponent &= lines.ends[at] - lines.starts[at] > 5
-    minute, field = np.nonzero(~has_exponent & ~np.isnan(read[:, last]) & (has_exponent.mean() > 0.5))
-    sound[minute, layout.slot[last[field]]] = False
+    # A line cut inside its first or last number would still read, as a wrong one: it lacks its point or its exponent.
+    is_outer = (layout.word == 0) | (layout.word == layout.most[layout.slot] - 1)
+    outer = np.flatnonzero((FIELDS[layout.column] == REAL) & is_outer)
+    is_whole = _has_point_and_exponent(lines, word[:, outer].clip(max=len(numbers) - 1))
+    minute, field = np.nonzero(~is_whole & ~np.isnan(read[:, outer]) & (is_whole.mean() > 0.5))
+    sound[minute, layout.slot[outer[field]]] = False
 
     unsound = ~sound[:, layout.slot]
     read[unsound | (read == REAL_FILL)] = np.nan
@@ -216,6 +179,13 @@ def _gather(
     lost = np.zeros(values.shape, bool)
     values[:, layout.column], lost[:, layout.column] = read, unsound
     return np.where(sound, line_of, -1), values, lost
+
+
+def _has_point_and_exponent(lines: Lines, word: np.ndarray) -> np.ndarray:
+    start, end, characters = lines.starts[word], lines.ends[word], lines.characters
+    has_point = np.any([characters[start + place] == ord(".") for place in range(3)], axis=0)
+    has_exponent = np.any([characters[end - place] == sign for place in (3, 4) for sign in b"+-"], axis=0)
+    return has_point & has_exponent & (end - start > 5)
 
 
 def _times(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -229,8 +199,11 @@ def _times(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return days.astype(np.int64) * clock.DAY_US + (hhmm // 100 * 60 + hhmm % 100) * clock.MINUTE_US, is_time
 
 
-def _sweeps_are_elsewhere(values: np.ndarray, time_us: np.ndarray) -> np.ndarray:
-    """Whether most of a minute's sweeps are timed outside it, as when lines are lost from it into a later one."""
-    second = sets_of(values, "rpa", len(RPA_FIELDS))[..., 0]
-    inside = (second - (time_us % clock.DAY_US // clock.SECOND_US)[:, None]) % 86_400 < 60
-    return 2 * inside.sum(axis=1) < (second > 0).sum(axis=1)
+def _ends_as_a_lost_minute(values: np.ndarray, time_us: np.ndarray) -> np.ndarray:
+    """Whether a minute's sweeps run on into the gap after it, as when lines are lost from it into a later one."""
+    second, start_s = sets_of(values, "rpa", len(RPA_FIELDS))[..., 0], time_us // clock.SECOND_US
+    step_s = np.diff(start_s, append=0)
+    since_s = (second - start_s[:, None]) % 86_400
+    in_gap = (second > 0) & (since_s >= 60) & (since_s < np.where(step_s > 0, step_s, 43_200)[:, None])
+    # One sweep may be centred just past its minute.
+    return in_gap.sum(axis=1) > 1

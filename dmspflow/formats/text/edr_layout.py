@@ -27,7 +27,7 @@ class Section:
     label: str
     lines: tuple[Line, ...]
     any_order: bool = False
-    """Its lines need no fixed place: each sweep has its own time."""
+    """Its lines need no fixed place: a sweep has its own time, and what follows the filler is no part of the minute."""
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -59,7 +59,7 @@ _AFTER_EP = (
     Section("rpa", "RPA SWEEP ANALYSES SETS, THEN SOURCE", (*(_RPA_SWEEP,) * 15, _SOURCE), any_order=True),
     Section("dm_density", "DM ION DENSITY", _SECONDS),
     Section("engineering", "ENGINEERING DATA", (_reals(4, "I2", "I2", REAL),)),
-    Section("filler", "FILLER", (Line((REAL,) * len(FILLER), optional=len(FILLER) - 1),)),
+    Section("filler", "FILLER", (Line((REAL,) * len(FILLER), optional=len(FILLER) - 1),), any_order=True),
 )
 _EP_DENSITY = Section("ep_density", "EP AVERAGE DENSITIES", _SECONDS)
 _EP_SWEEPS = Section("ep", "EP SWEEP ANALYSES SETS", (_EP_SWEEP,) * 15, any_order=True)
@@ -78,6 +78,7 @@ class MinuteLayout:
         lines = [line for section in sections for line in (Line(()), *section.lines)]
         self.section_of = [section for section in sections for _ in range(len(section.lines) + 1)]
         self.kind = np.concatenate([[kinds[section.name]] + [-1] * len(section.lines) for section in sections])
+        self.any_order = np.array([section.any_order for section in self.section_of])
         self.most = np.array([len(line.fields) for line in lines])
         self.least = self.most - [line.optional for line in lines]
         # For each field: its slot, its place on that line, and its place in the row of values.

@@ -19,6 +19,7 @@ ORBIT = Orbit("apex", max_step_us=45 * SECOND_US)
 DAMAGED = Flag(8, "damaged_line", "A line that gives values to this row could not be read: they are null.")
 ZERO_DRIFT = Flag(9, "zero_drift", "A drift is exactly 0, which may stand for no measurement.")
 ANALYSIS_FAILED = Flag(9, "analysis_failed", "The analysis did not succeed: at most `ion_density_cm3` is valid.")
+NOT_ANALYSED = Flag(9, "not_analysed", "`qualifier` says that no analysis was made: at most `rms_percent` is valid.")
 LAYOUT_CONFLICT = Flag(9, "layout_conflict", "The electron probe's lines are not laid out as `ep_mode` says.")
 
 EP_MODES = dict(enumerate(("A", "B", "BS", "C", "D", "DS", "E")))
@@ -51,6 +52,11 @@ def _code(name: str, description: str, valid: tuple[int, int] | None = None) -> 
     return Column(name, "1", description, "int32", valid)
 
 
+def _geographic(position: tuple[Column, ...]) -> tuple[Column, ...]:
+    description = "Latitude of the satellite as given: geographic, which the 2014 report defines as geocentric."
+    return (replace(position[0], description=description), *position[1:])
+
+
 def ssies_version(flight: int) -> int:
     return 3 if flight >= 16 else 2
 
@@ -64,7 +70,7 @@ EDR = TableSpec(
     "ssies_edr",
     "Plasma density and cross-track drift from the SSIES environmental data records: one row per second.",
     (
-        *ORBIT.sample_columns,
+        *_geographic(ORBIT.sample_columns),
         _density("plasma", "Primary plasma density, from the sensor that the minute's `density_source` gives."),
         _drift("horizontal", "Horizontal cross-track ion drift."),
         _drift("vertical", "Vertical ion drift."),
@@ -79,7 +85,7 @@ EDR_RPA = TableSpec(
     "ssies_edr_rpa",
     "Analyses of the retarding potential analyser: one row per sweep, timed at its centre.",
     (
-        *ORBIT.sample_columns,
+        *_geographic(ORBIT.sample_columns),
         _temperature("ion"),
         _drift("ram", "Ion drift along the track."),
         _density("o", "Density of O+."),
@@ -98,7 +104,7 @@ EDR_EP = TableSpec(
     "ssies_edr_ep",
     "Analyses of the electron Langmuir probe: one row per sweep, timed at its centre.",
     (
-        *ORBIT.sample_columns,
+        *_geographic(ORBIT.sample_columns),
         _density("electron", "Density of the electrons."),
         _temperature("electron"),
         _potential("Potential of the spacecraft."),
@@ -111,7 +117,7 @@ EDR_CKL = TableSpec(
     "ssies_edr_ckl",
     "Analyses of the density's irregularities: one row per ten seconds, timed at their centre.",
     (
-        *ORBIT.sample_columns,
+        *_geographic(ORBIT.sample_columns),
         Column("rms_percent", "%", "RMS of the density's variation over the density.", valid=(0, 1000)),
         Column("t1", "as stored", "T1, the strength of the power spectrum."),
         Column("p1", "1", "p1, the slope of the power spectrum."),
@@ -122,14 +128,14 @@ EDR_CKL = TableSpec(
         ),
         _code("qualifier", "0 not attempted, 1 too few data, 2 RMS below threshold, 3 256 points, 4 512.", (0, 4)),
     ),
-    own_flags=(DAMAGED,),
+    own_flags=(DAMAGED, NOT_ANALYSED),
     measurements=("rms_percent", "t1", "p1", "ckl"),
 )
 EDR_MINUTES = TableSpec(
     "ssies_edr_minutes",
     "The heading, positions, sources and engineering data of each environmental data record: one row per minute.",
     (
-        *ORBIT.fix_columns,
+        *_geographic(ORBIT.fix_columns),
         *(
             replace(column, name=fix_name(column.name, second), description=f"`{column.name}`, {second} s later.")
             for second in FIX_SECONDS[1:]
@@ -192,5 +198,5 @@ def _measure(tables: Tables, satellite: str) -> Measures:
 
 
 PRODUCT = Product(
-    "ssies_edr", version=1, tables=(*PLACED, EDR_MINUTES), cadence_s=1, measure=_measure, after_merge=_after_merge
+    "ssies_edr", version=2, tables=(*PLACED, EDR_MINUTES), cadence_s=1, measure=_measure, after_merge=_after_merge
 )
