@@ -63,5 +63,11 @@ def _say_export(summary: dict[str, Any]) -> None:
     say(f"Exported {summary['rows']:,} rows of {summary['table']} to {summary['out']}")
     if "description" in summary:
         say(f"Units and provenance: {summary['description']}")
+    say_doubts(summary)
+
+
+def say_doubts(summary: dict[str, Any]) -> None:
+    if checks := ", ".join(f"{check} {count:,}" for check, count in summary["warnings"].items()):
+        say(f"From granules with warnings ({checks}). `dmspflow status --warnings` explains them.")
     for caution in summary["cautions"]:
         say(caution)

@@ -3,6 +3,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from dmspflow.cli import options
+from dmspflow.cli.export import say_doubts
 from dmspflow.cli.output import finish, progress_bar, say
 
 _KINDS = (
@@ -40,6 +41,5 @@ def plot(
 def _say_plot(summary: dict[str, Any]) -> None:
     say(f"Plotted {', '.join(summary['rows'])} of {summary['satellite']} to {summary['out']}")
     for reason, count in summary["left_out"].items():
-        say(f"Left out {count:,} rows ({reason}); --keep-flagged draws them.")
-    for caution in summary["cautions"]:
-        say(caution)
+        say(f"Rows left out ({reason}): {count:,}. --keep-flagged draws them.")
+    say_doubts(summary)

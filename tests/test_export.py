@@ -302,3 +302,39 @@ def test_an_empty_dataset_has_its_variables_and_warns(ssj):
     with pytest.warns(EmptyReadWarning, match="it holds ssj F16"):
         found = dmspflow.read_xarray(ssj[0], "ssj", "F16", start="2020-01-01")
     assert found.electron_flux.shape == (0, 19)
+
+
+def stated_in_every_format(lake, table, name):
+    for suffix in SUFFIXES:
+        export(lake, lake / f"out.{suffix}", table)
+    found = cdflib.CDF(lake / "out.cdf").globalattsget()[name]
+    assert json.loads((lake / "out.csv.json").read_text())[name] == found
+    assert xr.load_dataset(lake / "out.nc").attrs[name] == "\n".join(found)
+    assert dmspflow.read_xarray(lake, table).attrs[name] == "\n".join(found)
+    return found
+
+
+def test_a_failed_detector_is_stated_though_it_flags_no_row(tmp_path):
+    ingest(sample("ssj/j4f1202201.gz"), lake=tmp_path)
+    electrons, ions = stated_in_every_format(tmp_path, "ssj", "caution")
+    assert "electron fluxes below 949 eV" in electrons
+    assert ions in cli("export", "ssj", "--lake", tmp_path, "--out", tmp_path / "out.nc").out
+
+
+def test_warnings_go_with_the_rows(ssj, tmp_path):
+    assert export(ssj[0], tmp_path / "out.nc", "ssj")["warnings"] == {"coverage": 1}
+    found = xr.load_dataset(tmp_path / "out.nc").attrs
+    assert found["warnings"] == "ssj/F16/2012-06-30 coverage: the rows cover only 0.3% of the day"
+    assert "caution" not in found
+
+
+def test_simulated_and_corrupt_rows_are_marked(tmp_path):
+    put(tmp_path, "ssm", [0, 1], flags=np.array([0, 128]))
+    (tmp_path / paths.SIMULATED).touch()
+    simulated, corrupt = stated_in_every_format(tmp_path, "ssm", "caution")
+    assert "simulated data, not flight data" in simulated and "gzip" in corrupt
+
+
+def test_attribute_names_are_ones_that_the_conventions_allow(tmp_path):
+    put(tmp_path, "guvi_disk", [0], metadata={"header.KP/AP SOURCE": "NOAA"})
+    assert stated_in_every_format(tmp_path, "guvi_disk", "header_KP_AP_SOURCE") == ["NOAA"]

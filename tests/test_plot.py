@@ -6,6 +6,7 @@ from matplotlib.image import imread
 
 import dmspflow
 from dmspflow.formats.clock import SECOND_US
+from dmspflow.lake.paths import SIMULATED
 from dmspflow.report.plots.thinning import Envelope, Spectra
 from dmspflow.report.plots.writing import make_figure
 from dmspflow.selection import Selection
@@ -142,7 +143,7 @@ def test_a_flagged_spike_is_marked_and_does_not_set_the_scale(tmp_path):
     axes = panel(figure, "ΔBx")
     assert axes.get_ylim()[1] < 60
     assert axes.lines[-1].get_xdata() / SECOND_US == pytest.approx([300], abs=1)
-    assert "1 rows (ssm: spike)" in captions(figure)
+    assert "Rows left out: 1 (ssm: spike)" in captions(figure)
     assert panel(figure_of(tmp_path, "ssm", keep_flagged=True), "ΔBx").get_ylim()[1] > 16_000
 
 
@@ -199,3 +200,17 @@ def test_refusals_say_why_and_write_nothing(arguments, status, message, lake, tm
     monkeypatch.chdir(tmp_path)
     ran = cli("plot", *arguments.split(), "--lake", lake)
     assert (ran.status, message in ran.err, list(tmp_path.iterdir())) == (status, True, [])
+
+
+def test_a_failed_detector_is_stated_on_the_plot(tmp_path):
+    ingest(sample("ssj/j4f1202201.gz"), lake=tmp_path)
+    text = captions(figure_of(tmp_path, "ssj"))
+    assert "ssj/F12/2002-07-20: the low-energy ion detector reads" in text
+    assert "From granules with warnings: coverage, electron_detector_health" in text
+
+
+def test_a_simulated_lake_is_marked(tmp_path):
+    put(tmp_path, "ssm", range(9), db_x_nt=np.ones(9))
+    assert "simulated" not in captions(figure_of(tmp_path, "ssm"))
+    (tmp_path / SIMULATED).touch()
+    assert "simulated data, not flight data" in captions(figure_of(tmp_path, "ssm"))

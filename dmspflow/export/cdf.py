@@ -15,6 +15,7 @@ from dmspflow.export.streaming import in_blocks
 from dmspflow.export.variables import SATELLITE_COLUMN, Plan, Variable, plan_variables, with_text_widths
 from dmspflow.formats.clock import DAY_US, FIRST_YEAR, LAST_YEAR, day_at
 from dmspflow.formats.tables import FLAGS, TIME
+from dmspflow.lake.reading import Query
 
 _EPOCH = "Epoch"
 _TYPES_AND_FORMATS = {
@@ -36,8 +37,8 @@ _INSTRUMENT_TYPES = {
 }
 
 
-def write_cdf(path: Path, tables: Iterable[pa.Table], origin: Origin) -> None:
-    plan = with_text_widths(plan_variables(origin.query), origin.query)
+def write_cdf(path: Path, query: Query, tables: Iterable[pa.Table], origin: Origin) -> None:
+    plan = with_text_widths(plan_variables(query), query)
     with CDF(path, {"Majority": "row_major", "Encoding": CDF.IBMPC_ENCODING}) as cdf:
         for variable in plan.variables:
             cdf.write_var(_declaration(variable), _attributes(plan, variable))
@@ -53,7 +54,7 @@ def write_cdf(path: Path, tables: Iterable[pa.Table], origin: Origin) -> None:
                 first_us = first_us if done else block["time"][0].value
                 done += len(block)
             link_blocks(file, extents)
-        cdf.write_globalattrs(_global_attributes(origin, first_us))
+        cdf.write_globalattrs(_global_attributes(query, origin, first_us))
 
 
 def tt2000(time_us: np.ndarray) -> np.ndarray:
@@ -147,8 +148,8 @@ def _write_constants(cdf: CDF, plan: Plan) -> None:
         cdf.write_var(_declaration(variable) | fixed, _attributes(plan, variable, varies=False), plan.satellite)
 
 
-def _global_attributes(origin: Origin, first_us: int) -> dict[str, dict[int, str]]:
-    stated, spec = origin.attributes(), origin.query.spec
+def _global_attributes(query: Query, origin: Origin, first_us: int) -> dict[str, dict[int, str]]:
+    stated, spec = origin.attributes(query), query.spec
     platforms = {name: "TIMED" if name == "TIMED" else "DMSP" for name in stated["satellites"]}
     missions = sorted(set(platforms.values()))
     source = "-".join(dict.fromkeys([*missions, *platforms])).lower()

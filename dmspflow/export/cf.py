@@ -7,6 +7,7 @@ import numpy as np
 from dmspflow.export.origin import Origin
 from dmspflow.export.variables import Plan
 from dmspflow.formats.tables import FLAGS, Column, TableSpec
+from dmspflow.lake.reading import Query
 
 # As UDUNITS spells them. To it, R is the roentgen.
 _UNITS = {
@@ -43,7 +44,7 @@ def auxiliary_coordinates(plan: Plan) -> list[str]:
     return [name for name in _STANDARD if name in present and name != plan.dimension]
 
 
-def global_attributes(origin: Origin) -> dict[str, str]:
-    stated = {key: "\n".join(values) for key, values in origin.attributes().items()}
+def global_attributes(query: Query, origin: Origin) -> dict[str, str]:
+    stated = {key: "\n".join(values) for key, values in origin.attributes(query).items()}
     history = "{date_created} {software_version}: {table}, {selection}".format(**stated)
     return {"Conventions": "CF-1.11", **stated, "history": history}

@@ -9,22 +9,25 @@ import pyarrow.compute as pc
 from pyarrow.csv import CSVWriter
 
 from dmspflow.export.origin import Origin
+from dmspflow.files import write_whole
+from dmspflow.lake.reading import Query
 
 # A quotation mark of the text's own is escaped too, so that removing one always gives the text back.
 _FORMULA = r"^(\s*[=+\-@＝＋－＠]|['\t\r\n])"
 
 
-def description_beside(path: Path) -> Path:
-    return path.with_name(f"{path.name}.json")
-
-
-def write_csv(path: Path, tables: Iterable[pa.Table], origin: Origin) -> None:
-    schema = origin.query.schema
+def write_csv(path: Path, query: Query, tables: Iterable[pa.Table], origin: Origin) -> None:
+    schema = query.schema
     with path.open("wb") as file, CSVWriter(file, schema) as writer:
         for table in tables:
             writer.write_table(pa.Table.from_arrays([_inert(column) for column in table.columns], schema=schema))
-    columns = {field.name: {key.decode(): text.decode() for key, text in field.metadata.items()} for field in schema}
-    description_beside(path).write_text(json.dumps(origin.attributes() | {"columns": columns}, indent=1) + "\n")
+
+
+def describe_csv(path: Path, query: Query, origin: Origin) -> Path:
+    columns = {one.name: {key.decode(): text.decode() for key, text in one.metadata.items()} for one in query.schema}
+    beside = path.with_name(f"{path.name}.json")
+    write_whole(beside, f"{json.dumps(origin.attributes(query) | {'columns': columns}, indent=1)}\n".encode())
+    return beside
 
 
 def _inert(column: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -34,7 +34,7 @@ def read_xarray(
     """
     selection = Selection.parse(None, satellite, start, end)
     query = Query.parse(lake, table, selection, expand_spectra(table_named(table), columns), drop_flagged)
-    plan, origin = plan_variables(query), Origin(query)
+    plan, origin = plan_variables(query), Origin(query.lake)
     rows = pa.concat_tables(list(in_time_order(query, origin)) or [query.schema.empty_table()])
     if not rows.num_rows:
         warnings.warn(query.nothing_found(), EmptyReadWarning, stacklevel=2)
@@ -48,7 +48,7 @@ def read_xarray(
         dimensions = (plan.dimension, variable.axis.column.name) if variable.axis else (plan.dimension,)
         attributes = cf.variable_attributes(plan.spec, variable.column)
         arrays[variable.name] = (dimensions, _values(variable, rows), attributes)
-    return xr.Dataset(arrays, attrs=cf.global_attributes(origin)).set_coords(cf.auxiliary_coordinates(plan))
+    return xr.Dataset(arrays, attrs=cf.global_attributes(query, origin)).set_coords(cf.auxiliary_coordinates(plan))
 
 
 def _values(variable: Variable, rows: pa.Table) -> np.ndarray:

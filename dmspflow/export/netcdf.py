@@ -13,6 +13,7 @@ from dmspflow.export import cf
 from dmspflow.export.origin import Origin
 from dmspflow.export.streaming import in_blocks
 from dmspflow.export.variables import SATELLITE_COLUMN, Plan, Variable, plan_variables, with_text_widths
+from dmspflow.lake.reading import Query
 
 _TIME = {
     "units": "microseconds since 1970-01-01 00:00:00",
@@ -21,8 +22,8 @@ _TIME = {
 }
 
 
-def write_netcdf(path: Path, tables: Iterable[pa.Table], origin: Origin) -> None:
-    plan = with_text_widths(plan_variables(origin.query), origin.query)
+def write_netcdf(path: Path, query: Query, tables: Iterable[pa.Table], origin: Origin) -> None:
+    plan = with_text_widths(plan_variables(query), query)
     blocks = in_blocks(tables, plan.block_rows)
     first = next(blocks)
     try:
@@ -38,7 +39,7 @@ def write_netcdf(path: Path, tables: Iterable[pa.Table], origin: Origin) -> None
             # Only where needed: xarray turns integers that declare a missing value into floats.
             for variable in gappy:
                 stored[variable].missing_value = variable.dtype.type(_fill(variable))
-            file.setncatts(cf.global_attributes(origin))
+            file.setncatts(cf.global_attributes(query, origin))
     except RuntimeError as error:  # how the library reports a full disk
         raise OSError(str(error)) from error
 

@@ -1,12 +1,15 @@
-"""Where exported rows came from."""
+"""Where exported or plotted rows came from, and what the lake has against them."""
 
-from collections import defaultdict
+import re
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
 import pyarrow as pa
 
 from dmspflow import __version__
+from dmspflow.formats.arrays import values_of
+from dmspflow.formats.flags import CORRUPT_SOURCE
 from dmspflow.granule import Granule
 from dmspflow.lake.parquet import METADATA_PREFIX
 from dmspflow.lake.paths import SIMULATED
@@ -15,53 +18,78 @@ from dmspflow.lake.receipts import load_receipt
 from dmspflow.lake.stores import Store
 
 CALIBRATION_STATEMENT = "calibration_statement"
+# Where one of these checks fails, rows that carry no flag may be wrong too.
+_GRAVE_CHECKS = ("electron_detector_health", "ion_detector_health", "null_share")
 
 
 def lake_cautions(lake: Store) -> list[str]:
     return ["The lake holds simulated data, not flight data."] if lake.exists(SIMULATED) else []
 
 
-def stored_metadata(piece: pa.Table) -> dict[str, str]:
-    """What the lake wrote into a piece's Parquet metadata."""
-    stored = {key.decode(): value.decode() for key, value in (piece.schema.metadata or {}).items()}
-    return {key.removeprefix(METADATA_PREFIX): text for key, text in stored.items() if key.startswith(METADATA_PREFIX)}
-
-
 @dataclass
 class Origin:
     """Gathered from the pieces as they pass."""
 
-    query: Query
-    rows: int = 0
+    lake: Store
+    rows: Counter[str] = field(default_factory=Counter)
+    """By table."""
     stated: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
+    failures: dict[str, dict[Granule, str]] = field(default_factory=lambda: defaultdict(dict))
+    """By check, what it says of each granule that failed it."""
+    is_corrupt: bool = False
 
-    def note(self, granule: Granule, piece: pa.Table) -> None:
-        self.rows += len(piece)
-        for key, text in stored_metadata(piece).items():
-            self.stated[key].add(text)
+    def note(self, table: str, piece: pa.Table) -> Granule:
+        self.rows[table] += len(piece)
+        stored = _stored_metadata(piece)
+        granule = Granule.parse(stored.pop("granule"))
+        for key, text in stored.items():
+            # CF and ISTP allow no other characters in an attribute's name.
+            self.stated[re.sub("[^A-Za-z0-9]", "_", key)].add(text)
         self.stated["satellites"].add(granule.satellite)
-        receipt = load_receipt(self.query.lake, granule)
-        if receipt is None:
+        if "flags" in piece.column_names:
+            self.is_corrupt |= bool((values_of(piece, "flags") & CORRUPT_SOURCE.value).any())
+        if (receipt := load_receipt(self.lake, granule)) is None:
             self.stated["granules_without_receipt"].add(str(granule))
-            return
+            return granule
         self.stated["ingested_with"].add(f"dmspflow {receipt.software_version}")
         self.stated["sources"].update(f"{source.name} sha256:{source.sha256}" for source in receipt.sources)
+        for outcome in receipt.expectations:
+            if not outcome.success:
+                self.failures[outcome.check][granule] = outcome.message
+                self.stated["warnings"].add(f"{granule} {outcome.check}: {outcome.message}")
+        return granule
+
+    def warnings(self) -> dict[str, int]:
+        """By check, how many granules failed it."""
+        return {check: len(granules) for check, granules in sorted(self.failures.items())}
 
     def cautions(self) -> list[str]:
-        return [*lake_cautions(self.query.lake), *sorted(self.stated.get(CALIBRATION_STATEMENT, ()))]
+        """What nobody should use the rows without knowing."""
+        cautions = [*lake_cautions(self.lake), *sorted(self.stated.get(CALIBRATION_STATEMENT, ()))]
+        if self.is_corrupt:
+            cautions.append("A source failed its gzip checks: any value may be wrong.")
+        for check in _GRAVE_CHECKS:
+            if check in self.failures:
+                (granule, message), *others = self.failures[check].items()
+                cautions.append(f"{granule}: {message}" + (f" (likewise {len(others):,} more)." if others else "."))
+        return cautions
 
-    def attributes(self) -> dict[str, list[str]]:
+    def attributes(self, query: Query) -> dict[str, list[str]]:
         """Each with all its distinct values."""
-        spec = self.query.spec
-        gathered = {key: sorted(values) for key, values in sorted(self.stated.items()) if key != "granule"}
-        if dropped := [flag.name for flag in spec.flags if flag.value & self.query.excluded_flags]:
+        gathered = {key: sorted(values) for key, values in sorted(self.stated.items())}
+        if dropped := [flag.name for flag in query.spec.flags if flag.value & query.excluded_flags]:
             gathered["dropped_flags"] = [" ".join(dropped)]
-        if cautions := lake_cautions(self.query.lake):
+        if cautions := self.cautions():
             gathered["caution"] = cautions
         return gathered | {
-            "title": [spec.description],
-            "table": [spec.name],
-            "selection": [str(self.query.selection)],
+            "title": [query.spec.description],
+            "table": [query.spec.name],
+            "selection": [str(query.selection)],
             "software_version": [f"dmspflow {__version__}"],
             "date_created": [f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}"],
         }
+
+
+def _stored_metadata(piece: pa.Table) -> dict[str, str]:
+    stored = {key.decode(): value.decode() for key, value in (piece.schema.metadata or {}).items()}
+    return {key.removeprefix(METADATA_PREFIX): text for key, text in stored.items() if key.startswith(METADATA_PREFIX)}

@@ -5,11 +5,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pyarrow as pa
 
-from dmspflow.export.origin import Origin, stored_metadata
+from dmspflow.export.origin import Origin
 from dmspflow.formats.arrays import take_rows, values_of
 from dmspflow.formats.clock import start_us
 from dmspflow.formats.rows import OVERRUN_US
-from dmspflow.granule import Granule
 from dmspflow.lake.reading import Query
 
 
@@ -18,8 +17,7 @@ def in_time_order(query: Query, origin: Origin) -> Iterator[pa.Table]:
     waiting: list[pa.Table] = []
     day = None
     for piece in query.pieces():
-        granule = Granule.parse(stored_metadata(piece)["granule"])
-        origin.note(granule, piece)
+        granule = origin.note(query.spec.name, piece)
         if waiting and granule.day != day:
             rows = _sorted(waiting)
             settled = int(np.searchsorted(values_of(rows, "time"), start_us(granule.day) - OVERRUN_US))

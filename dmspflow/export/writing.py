@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from dmspflow.errors import DmspflowError, UsageError
-from dmspflow.export.csv import description_beside
+from dmspflow.export.csv import describe_csv
 from dmspflow.export.origin import Origin
 from dmspflow.export.streaming import in_time_order
 from dmspflow.export.target import drafts_for, local_file
@@ -32,20 +32,21 @@ def export_table(
     """Gives a summary. `format` is `netcdf`, `cdf` or `csv`; by default the suffix decides."""
     path, format = local_file(out), _format_of(out, format)
     query = Query.parse(lake, table, selection, expand_spectra(table_named(table), columns), drop_flagged)
-    origin = Origin(query)
+    origin = Origin(query.lake)
     tables = in_time_order(query, origin)
     if (first := next(tables, None)) is None:
         raise DmspflowError(query.nothing_found())
     # Each writer loads a large library of its own.
     write = getattr(import_module(f"dmspflow.export.{format}"), f"write_{format}")
-    summary = {"out": str(path), "format": format, "table": table}
+    summary: dict[str, Any] = {"out": str(path), "format": format, "table": table}
     with drafts_for(path) as folder:
         draft = folder / f"draft.{format}"
-        write(draft, chain([first], tables), origin)
+        write(draft, query, chain([first], tables), origin)
         if format == "csv":
-            summary["description"] = str(description_beside(draft).replace(description_beside(path)))
+            summary["description"] = str(describe_csv(path, query, origin))
         draft.replace(path)
-    return summary | {"rows": origin.rows, "bytes": path.stat().st_size, "cautions": origin.cautions()}
+    summary |= {"rows": origin.rows.total(), "bytes": path.stat().st_size}
+    return summary | {"warnings": origin.warnings(), "cautions": origin.cautions()}
 
 
 def _format_of(out: str | os.PathLike[str], asked: str | None) -> str:

@@ -7,13 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from dmspflow.export.origin import CALIBRATION_STATEMENT, lake_cautions, stored_metadata
+from dmspflow.export.origin import Origin
 from dmspflow.formats.arrays import values_of
 from dmspflow.formats.clock import moment
-from dmspflow.formats.flags import CORRUPT_SOURCE
 from dmspflow.formats.tables import TableSpec
 from dmspflow.lake.reading import Query
-from dmspflow.lake.stores import Store
 from dmspflow.products import TABLES
 from dmspflow.selection import Selection
 
@@ -39,16 +37,13 @@ class Rows:
 
 @dataclass
 class Subject:
-    lake: Store
+    origin: Origin
     satellite: str
     start_us: int
     end_us: int
     keep_flagged: bool = False
-    rows: Counter[str] = field(default_factory=Counter)
-    """Read so far, by table."""
     left_out: Counter[str] = field(default_factory=Counter)
     """Rows, by table and reason."""
-    cautions: set[str] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
 
     def note(self, text: str) -> None:
@@ -58,18 +53,13 @@ class Subject:
     def query(self, table: str, columns: Iterable[str], span_us: tuple[int, int] | None = None) -> Query:
         start, end = map(moment, span_us or (self.start_us, self.end_us))
         selection = Selection((), (self.satellite,), start, end)
-        return Query(self.lake, TABLES[table], selection, tuple(dict.fromkeys(["time", *columns, "flags"])))
+        return Query(self.origin.lake, TABLES[table], selection, tuple(dict.fromkeys(["time", *columns, "flags"])))
 
     def read(self, table: str, measured: Iterable[str], others: Iterable[str] = ()) -> Iterator[Rows]:
         """A granule at a time, without artefacts and values outside their valid range."""
         names = list(dict.fromkeys(measured))
-        self.cautions.update(lake_cautions(self.lake))
         for piece in self.query(table, [*names, *others]).pieces():
-            self.rows[table] += len(piece)
-            if statement := stored_metadata(piece).get(CALIBRATION_STATEMENT):
-                self.cautions.add(statement)
-            if (values_of(piece, "flags") & CORRUPT_SOURCE.value).any():
-                self.cautions.add(f"A source of {table} failed its gzip checks: any value may be wrong.")
+            self.origin.note(table, piece)
             values = {name: values_of(piece, name) for name in names}
             left_out = {} if self.keep_flagged else self._doubts(TABLES[table], values_of(piece, "flags"), values)
             values |= {name: np.where(doubted, np.nan, values[name]) for name, doubted in left_out.items()}

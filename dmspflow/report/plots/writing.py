@@ -10,7 +10,9 @@ from matplotlib.figure import Figure
 
 from dmspflow import __version__
 from dmspflow.errors import UsageError
-from dmspflow.export.target import drafts_for, local_file
+from dmspflow.export.origin import Origin
+from dmspflow.export.target import local_file
+from dmspflow.files import written_whole
 from dmspflow.formats.clock import MINUTE_US, moment
 from dmspflow.lake.opening import open_lake
 from dmspflow.report.plots.choosing import choose
@@ -28,7 +30,7 @@ def make_figure(
     """The figure, and a summary of what it shows."""
     store = open_lake(lake)
     choice = choose(store, kind and kind.lower().replace("-", "_"), selection)
-    subject = Subject(store, choice.satellite, *choice.span_us, keep_flagged)
+    subject = Subject(Origin(store), choice.satellite, *choice.span_us, keep_flagged)
     with style.context(["default", SETTINGS]):
         figure = Figure()
         choice.draw(figure, subject)
@@ -38,9 +40,10 @@ def make_figure(
         "satellite": subject.satellite,
         "start": moment(subject.start_us).isoformat(),
         "end": moment(subject.end_us).isoformat(),
-        "rows": dict(subject.rows),
+        "rows": dict(subject.origin.rows),
         "left_out": dict(subject.left_out),
-        "cautions": sorted(subject.cautions),
+        "warnings": subject.origin.warnings(),
+        "cautions": subject.origin.cautions(),
     }
 
 
@@ -55,9 +58,8 @@ def write_plot(
     if suffix not in (".png", ".pdf"):
         raise UsageError(f"{out} must end in .png or .pdf")
     figure, summary = make_figure(lake, kind, selection, keep_flagged)
-    with drafts_for(path) as folder, style.context(["default", SETTINGS]):
-        figure.savefig(draft := folder / f"draft{suffix}")
-        draft.replace(path)
+    with written_whole(path) as file, style.context(["default", SETTINGS]):
+        figure.savefig(file, format=suffix[1:])
     return {"out": str(path), **summary}
 
 
@@ -68,12 +70,14 @@ def _interval(start_us: int, end_us: int) -> str:
 
 
 def _add_captions(figure: Figure, subject: Subject, title: str) -> None:
-    notes = [f"dmspflow {__version__}, from {', '.join(subject.rows)}.", *subject.notes]
+    notes = [f"dmspflow {__version__}, from {', '.join(subject.origin.rows)}.", *subject.notes]
     if subject.left_out:
-        counts = ", ".join(f"{count:,} rows ({reason})" for reason, count in subject.left_out.items())
-        notes.append(f"Left out: {counts}.")
+        counts = ", ".join(f"{count:,} ({reason})" for reason, count in subject.left_out.items())
+        notes.append(f"Rows left out: {counts}.")
+    if checks := subject.origin.warnings():
+        notes.append(f"From granules with warnings: {', '.join(checks)}.")
     footer = textwrap.wrap(" ".join(notes), 190)
-    cautions = [line for caution in sorted(subject.cautions) for line in textwrap.wrap(caution, 130)]
+    cautions = [line for caution in subject.origin.cautions() for line in textwrap.wrap(caution, 130)]
     above, below = (2 + len(cautions)) * _LINE_IN, (0.3 + 0.8 * len(footer)) * _LINE_IN
     figure.set_figheight(height := figure.get_figheight() + len(cautions) * _LINE_IN)
     rectangle = (0, below / height, 1, 1 - (above + below) / height)
