@@ -177,6 +177,8 @@ def test_cdf_follows_istp(ssj, tmp_path):
     assert (flux["DEPEND_0"], flux["DEPEND_1"], flux["DISPLAY_TYPE"]) == ("Epoch", "energy", "spectrogram")
     assert (flux["UNITS"], flux["FILLVAL"]) == ("eV/(cm2 s sr eV)", np.float32(-1e31))
     assert file.varget("energy").tolist() == ENERGIES
+    assert flux["SCALETYP"] == file.varattsget("energy")["SCALETYP"] == "log"
+    assert (file.varattsget("Epoch")["MONOTON"], "title" in stated, "TITLE" in stated) == ("INCREASE", False, True)
     assert file.varattsget("flags")["flag_masks"][:3].tolist() == [1, 2, 4]
     assert stated["sources"] == [source]
     assert stated["Logical_file_id"][0].startswith("dmsp-f16_l2_ssj_20120630_v")
@@ -338,3 +340,22 @@ def test_simulated_and_corrupt_rows_are_marked(tmp_path):
 def test_attribute_names_are_ones_that_the_conventions_allow(tmp_path):
     put(tmp_path, "guvi_disk", [0], metadata={"header.KP/AP SOURCE": "NOAA"})
     assert stated_in_every_format(tmp_path, "guvi_disk", "header_KP_AP_SOURCE") == ["NOAA"]
+
+
+def test_no_value_is_outside_a_range_that_the_table_does_not_declare(tmp_path):
+    put(tmp_path, "ssies_edr_ckl", [0], ckl=np.array([3e34]))
+    export(tmp_path, tmp_path / "out.cdf", "ssies_edr_ckl")
+    stated = cdflib.CDF(tmp_path / "out.cdf").varattsget("ckl")
+    assert stated["FILLVAL"] < stated["VALIDMIN"] < 3e34 < stated["VALIDMAX"]
+
+
+def test_cdf_labels_keep_to_their_lengths_and_lose_nothing(tmp_path):
+    put(tmp_path, "ssj", [0])
+    put(tmp_path, "ssmi_edr", [0])
+    export(tmp_path, tmp_path / "ssmi_edr.cdf", "ssmi_edr")
+    export(tmp_path, tmp_path / "channel.cdf", "ssj", "--columns", "electron_counts_30000ev")
+    label = cdflib.CDF(tmp_path / "channel.cdf").varattsget("electron_counts_30000ev")["LABLAXIS"]
+    assert label == "elect_counts_30000ev"
+    surface = cdflib.CDF(tmp_path / "ssmi_edr.cdf").varattsget("surface_type")
+    assert len(surface["CATDESC"]) <= 120
+    assert surface["VAR_NOTES"].encode() == TABLES["ssmi_edr"].schema.field("surface_type").metadata[b"description"]

@@ -1,5 +1,6 @@
 """CDF with the attributes of the ISTP guidelines."""
 
+import textwrap
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from cdflib.epochs import CDFepoch
 from dmspflow.export.cdf_records import Extent, append_block, link_blocks
 from dmspflow.export.origin import Origin
 from dmspflow.export.streaming import in_blocks
-from dmspflow.export.variables import SATELLITE_COLUMN, Plan, Variable, plan_variables, with_text_widths
+from dmspflow.export.variables import ENERGY, SATELLITE_COLUMN, Plan, Variable, plan_variables, with_text_widths
 from dmspflow.formats.clock import DAY_US, FIRST_YEAR, LAST_YEAR, day_at
 from dmspflow.formats.tables import FLAGS, TIME
 from dmspflow.lake.reading import Query
@@ -28,6 +29,11 @@ _TYPES_AND_FORMATS = {
 }
 _FLOAT_FILL = -1e31
 _MOST_RECORDS = 2**31 - 1
+_LONGEST_LABEL, _LONGEST_DESCRIPTION = 20, 120
+_MISSIONS = {
+    "DMSP": "Defense Meteorological Satellite Program",
+    "TIMED": "Thermosphere Ionosphere Mesosphere Energetics and Dynamics",
+}
 _INSTRUMENT_TYPES = {
     "ssj": "Particles (space)",
     "ssm": "Magnetic Fields (space)",
@@ -105,17 +111,27 @@ def _valid_range(variable: Variable) -> Iterable[Any]:
     if column.dtype == "bool":
         return 0, 1
     if variable.dtype.kind == "f":
-        return np.clip(column.valid or (-np.inf, np.inf), -1e30, 1e30).tolist()
+        return np.clip(column.valid or (-np.inf, np.inf), _FLOAT_FILL / 10, np.finfo(variable.dtype).max).tolist()
     least, most = np.iinfo(variable.dtype).min + 1, np.iinfo(variable.dtype).max
     return [int(min(max(end, least), most)) for end in column.valid or (least, most)]
 
 
+def _label(name: str) -> str:
+    """Shortened in its longest words, and never in a number."""
+    words = name.split("_")
+    for _ in range(len(name) - _LONGEST_LABEL):
+        longest = max(filter(str.isalpha, words), key=len)
+        words[words.index(longest)] = longest[:-1]
+    return "_".join(words)
+
+
 def _attributes(plan: Plan, variable: Variable, varies: bool = True) -> dict[str, Any]:
     column, (kind, form) = variable.column, _type_and_format(variable)
+    description = _ascii(column.description)
     attributes: dict[str, Any] = {
         "FIELDNAM": _name(variable),
-        "CATDESC": _ascii(column.description),
-        "LABLAXIS": _name(variable),
+        "CATDESC": textwrap.shorten(description, _LONGEST_DESCRIPTION, placeholder="..."),
+        "LABLAXIS": _label(_name(variable)),
         "UNITS": {"timestamp": "ns", "string": " "}.get(column.dtype, _ascii(column.units)),
         "FORMAT": form,
         "FILLVAL": [_fill(variable), kind],
@@ -124,6 +140,12 @@ def _attributes(plan: Plan, variable: Variable, varies: bool = True) -> dict[str
     if column.dtype != "string":
         low, high = _valid_range(variable)
         attributes |= {"VALIDMIN": [low, kind], "VALIDMAX": [high, kind]}
+    if len(description) > _LONGEST_DESCRIPTION:
+        attributes["VAR_NOTES"] = description
+    if ENERGY in (column, variable.axis and variable.axis.column):
+        attributes["SCALETYP"] = "log"
+    if column is TIME and plan.satellite:
+        attributes["MONOTON"] = "INCREASE"
     if column is TIME or not varies:
         return attributes
     attributes["DEPEND_0"] = _EPOCH
@@ -156,7 +178,7 @@ def _global_attributes(query: Query, origin: Origin, first_us: int) -> dict[str,
     descriptor, version = spec.name.replace("_", "-"), max(map(int, stated["product_version"]))
     logical_source = f"{source}_l2_{descriptor}"
     istp = {
-        "Project": missions,
+        "Project": [f"{mission}>{_MISSIONS[mission]}" for mission in missions],
         "Mission_group": missions,
         "Source_name": [f"{source.upper()}>{', '.join(platforms)}"],
         "Discipline": ["Space Physics>Ionospheric Science"],
@@ -169,6 +191,7 @@ def _global_attributes(query: Query, origin: Origin, first_us: int) -> dict[str,
         "Logical_file_id": [f"{logical_source}_{day_at(first_us):%Y%m%d}_v{version:02d}"],
         "Generated_by": stated["software_version"],
         "Generation_date": [stated["date_created"][0][:10].replace("-", "")],
+        "TITLE": stated.pop("title"),
         "TEXT": [spec.description, *origin.cautions()],
     }
     return {key: dict(enumerate(map(_ascii, values))) for key, values in (istp | stated).items()}

@@ -1,13 +1,9 @@
-"""The file that a command was asked to write: it appears whole, or not at all."""
+"""The file that a command was asked to write."""
 
 import os
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from dmspflow.errors import UsageError
-from dmspflow.files import on_disk
 
 
 def local_file(out: str | os.PathLike[str]) -> Path:
@@ -18,12 +14,3 @@ def local_file(out: str | os.PathLike[str]) -> Path:
     if text.endswith(("/", os.sep)) or (path.exists() and not path.is_file()):
         raise UsageError(f"{text} is a folder or a device: give the name of a file")
     return path
-
-
-@contextmanager
-def drafts_for(path: Path) -> Iterator[Path]:
-    """A hidden folder beside `path`, from which finished files can be renamed. It is always removed."""
-    with on_disk("write", path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".dmspflow-", dir=path.parent) as folder:
-            yield Path(folder)

@@ -15,9 +15,10 @@ from dmspflow.formats.tables import Column, TableSpec
 from dmspflow.lake.reading import SATELLITE, Query
 
 SATELLITE_COLUMN = Column(SATELLITE.name, "text", "The satellite.", "string")
+ENERGY = Column("energy", "eV", "Central energy of the channel.")
 # Each axis, with the names of the columns that lie along it.
 _AXES = {
-    Column("energy", "eV", "Central energy of the channel."): re.compile(r"(?P<spectrum>.+)_(?P<place>\d+)ev"),
+    ENERGY: re.compile(r"(?P<spectrum>.+)_(?P<place>\d+)ev"),
     Column("spectrum_index", "1", "Place in the spectrum."): re.compile(r"(?P<spectrum>spectrum)_(?P<place>\d+)"),
 }
 _ONE_CHANNEL = re.compile(r" at \d+ eV| \(channel \d+\)|^Value \d+ of ")

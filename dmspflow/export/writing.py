@@ -11,8 +11,9 @@ from dmspflow.errors import DmspflowError, UsageError
 from dmspflow.export.csv import describe_csv
 from dmspflow.export.origin import Origin
 from dmspflow.export.streaming import in_time_order
-from dmspflow.export.target import drafts_for, local_file
+from dmspflow.export.target import local_file
 from dmspflow.export.variables import expand_spectra
+from dmspflow.files import drafted
 from dmspflow.lake.reading import Query
 from dmspflow.products import table_named
 from dmspflow.selection import Selection
@@ -39,12 +40,10 @@ def export_table(
     # Each writer loads a large library of its own.
     write = getattr(import_module(f"dmspflow.export.{format}"), f"write_{format}")
     summary: dict[str, Any] = {"out": str(path), "format": format, "table": table}
-    with drafts_for(path) as folder:
-        draft = folder / f"draft.{format}"
+    with drafted(path, f".{format}") as draft:
         write(draft, query, chain([first], tables), origin)
         if format == "csv":
             summary["description"] = str(describe_csv(path, query, origin))
-        draft.replace(path)
     summary |= {"rows": origin.rows.total(), "bytes": path.stat().st_size}
     return summary | {"warnings": origin.warnings(), "cautions": origin.cautions()}
 
