@@ -47,4 +47,6 @@ def say_report(summary: dict[str, Any]) -> None:
             **summary["totals"]
         )
     )
+    for caution in summary["cautions"]:
+        say(caution)
     say(f"Report: {summary['report']}")

@@ -1,13 +1,18 @@
 import json
 import re
 import shutil
-from html import unescape
+from dataclasses import replace
+from html import escape, unescape
 
 import pandas as pd
 import pytest
 
+from dmspflow.lake.catalog import read_receipts
+from dmspflow.lake.paths import SIMULATED
+from dmspflow.lake.receipts import save_receipt
 from dmspflow.lake.stores import open_store
 from dmspflow.report import pages
+from dmspflow.selection import Selection
 from dmspflow.simulate.ssj import ssj_file
 from tests.support import cli, cli_process, ingest, simulated, write
 
@@ -53,6 +58,44 @@ def test_calendar_lists_gaps(report):
     page = report / "granules-ssm-F16-2009.html"
     assert "00:00:00–01:00:00 07:00:00–24:00:00" in text_of(page)
     assert 'class="little" title="2009-07-19: 25.0% covered"' in page.read_text()
+
+
+def calendar_of(lake, out, *selection):
+    cli("report", "--lake", lake, "--out", out, "--direct", *selection)
+    return (out / "granules-ssm-F16-2009.html").read_text()
+
+
+def test_missing_days_are_listed_and_unselected_days_are_not_called_missing(tmp_path):
+    for day in (1, 3, 7):
+        write(tmp_path / "in", *simulated(day=day, minutes=2))
+    ingest(tmp_path / "in", lake=tmp_path / "lake")
+    assert "2009-07-02; 2009-07-04 to 2009-07-06" in calendar_of(tmp_path / "lake", tmp_path / "out")
+    page = calendar_of(tmp_path / "lake", tmp_path / "out", "--start", "2009-07-02")
+    assert "2009-07-01: not selected" in page and "2009-07-02: no data" in page
+
+
+def test_all_of_a_simulated_lakes_report_says_so(lake, tmp_path):
+    marked, out = shutil.copytree(lake, tmp_path / "lake\udcff"), tmp_path / "out"
+    (marked / SIMULATED).touch()
+    ran = cli("report", "--lake", marked, "--out", out, "--direct", "--data-docs", "--product", "ssm")
+    assert "simulated" in ran.out.splitlines()[-2], ran.err
+    for file in (*out.rglob("*.html"), *out.glob("*.parquet"), *out.glob("*.png")):
+        assert b"data, not flight data" in file.read_bytes(), file
+
+
+def test_any_calibration_has_its_statement_shown(lake, tmp_path):
+    changed, statement = shutil.copytree(lake, tmp_path / "lake"), "The constants of <trial> are not flight values."
+    store = open_store(changed)
+    for receipt in list(read_receipts(store, Selection())):
+        stated = {"calibration": "<trial>", "calibration_statement": statement}
+        save_receipt(store, receipt.granule, replace(receipt, metadata=stated))
+    assert escape(statement) in calendar_of(changed, tmp_path / "out")
+    assert statement in text_of(tmp_path / "out/index.html")
+    assert set(pd.read_parquet(tmp_path / "out/granules.parquet").calibration) == {"<trial>"}
+
+
+def test_data_docs_name_the_granules_that_fail(report):
+    assert "ssm/F16/2009-07-19" in text_of(next(report.glob("data-docs/validations/ssm/*/latest/*.html")))
 
 
 def test_figures_as_data(report):

@@ -18,12 +18,9 @@ from dmspflow.lake.receipts import load_receipt
 from dmspflow.lake.stores import Store
 
 CALIBRATION_STATEMENT = "calibration_statement"
-# Where one of these checks fails, rows that carry no flag may be wrong too.
+SIMULATED_CAUTION = "The lake holds simulated data, not flight data."
+# These speak against a whole granule, and no flag on its rows shows it.
 _GRAVE_CHECKS = ("electron_detector_health", "ion_detector_health", "null_share")
-
-
-def lake_cautions(lake: Store) -> list[str]:
-    return ["The lake holds simulated data, not flight data."] if lake.exists(SIMULATED) else []
 
 
 @dataclass
@@ -65,7 +62,8 @@ class Origin:
 
     def cautions(self) -> list[str]:
         """What nobody should use the rows without knowing."""
-        cautions = [*lake_cautions(self.lake), *sorted(self.stated.get(CALIBRATION_STATEMENT, ()))]
+        cautions = [SIMULATED_CAUTION] if self.lake.exists(SIMULATED) else []
+        cautions += sorted(self.stated.get(CALIBRATION_STATEMENT, ()))
         if self.is_corrupt:
             cautions.append("A source failed its gzip checks: any value may be wrong.")
         for check in _GRAVE_CHECKS:

@@ -4,9 +4,10 @@ import calendar
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date, timedelta
-from itertools import groupby
+from itertools import groupby, pairwise
 
 from dmspflow.report.survey import GranuleRow, Survey
+from dmspflow.selection import Selection
 
 WIDTH = 900
 _ORBITS_PER_DAY = 14
@@ -84,7 +85,15 @@ def _ticks(first: date, end: date) -> list[tuple[date, str]]:
     return [(day, day.isoformat()) for day in list(days)[:: 1 + span // 9]]
 
 
-def year_calendar(year: int, rows: list[GranuleRow], quarantined: set[date]) -> dict[str, list[Cell]]:
+def missing_days(rows: list[GranuleRow]) -> list[tuple[date, date]]:
+    """The first and last day of each stretch with no granule, between the first granule and the last."""
+    days, one = sorted({row.granule.day for row in rows}), timedelta(1)
+    return [(before + one, after - one) for before, after in pairwise(days) if after - before > one]
+
+
+def year_calendar(
+    year: int, rows: list[GranuleRow], quarantined: set[date], selection: Selection
+) -> dict[str, list[Cell]]:
     """By month. An orbit product's day is complete at 14 orbits."""
     by_day: dict[date, list[GranuleRow]] = defaultdict(list)
     for row in rows:
@@ -92,6 +101,8 @@ def year_calendar(year: int, rows: list[GranuleRow], quarantined: set[date]) -> 
     return {
         calendar.month_abbr[month]: [
             _cell(day, by_day[day], day in quarantined)
+            if selection.has_days(day, day)
+            else Cell(day, "", "not selected")
             for day in (date(year, month, number + 1) for number in range(calendar.monthrange(year, month)[1]))
         ]
         for month in range(1, 13)

@@ -12,6 +12,7 @@ from dmspflow.report.survey import Survey
 
 _TIME = pa.timestamp("us", "UTC")
 _IDENTITY = {"product": pa.string(), "satellite": pa.string(), "day": pa.date32(), "orbit": pa.int64()}
+_QUARANTINE = ("name", "location", "sha256", "cause", "reason")
 
 
 def datasets(survey: Survey) -> Iterator[tuple[str, bytes]]:
@@ -21,25 +22,25 @@ def datasets(survey: Survey) -> Iterator[tuple[str, bytes]]:
         _identity(row.granule)
         | {"status": row.status, "start": row.start, "end": row.end, "sources": [one.name for one in row.sources]}
         | row.measures
-        | {"rows": row.rows}
+        | {"rows": row.rows, "calibration": row.calibration}
         for row in survey.granules
     ]
     failures = [_identity(row.granule) | vars(outcome) for row in survey.granules for outcome in row.failures]
     gaps = [_identity(row.granule) | {"start": start, "end": end} for row in survey.granules for start, end in row.gaps]
     quarantine = [
-        _identity(record.granule or record.claimed)
-        | {name: getattr(record, name) for name in ("name", "location", "sha256", "cause", "reason")}
+        _identity(record.granule or record.claimed) | {name: getattr(record, name) for name in _QUARANTINE}
         for record in survey.quarantine
     ]
     span = {"start": _TIME, "end": _TIME}
     described = {"status": pa.string(), "rows": pa.int64(), **span, "sources": pa.list_(pa.string())}
-    yield "granules.parquet", _parquet(granules, described | dict.fromkeys(measures, pa.float64()))
-    yield (
-        "failures.parquet",
-        _parquet(failures, _text("check", "subject", "message", "expected") | {"observed": pa.float64()}),
-    )
-    yield "gaps.parquet", _parquet(gaps, span)
-    yield "quarantine.parquet", _parquet(quarantine, _text("name", "location", "sha256", "cause", "reason"))
+    for name, rows, columns in (
+        ("granules", granules, described | dict.fromkeys(measures, pa.float64()) | _text("calibration")),
+        ("failures", failures, _text("check", "subject", "message", "expected") | {"observed": pa.float64()}),
+        ("gaps", gaps, span),
+        ("quarantine", quarantine, _text(*_QUARANTINE)),
+    ):
+        schema = pa.schema(_IDENTITY | columns, {"caution": survey.caution} if survey.caution else None)
+        yield f"{name}.parquet", _parquet(pa.Table.from_pylist(rows, schema))
     everything = {
         "lake": survey.lake,
         "simulated": survey.is_simulated,
@@ -63,7 +64,7 @@ def _text(*names: str) -> dict[str, pa.DataType]:
     return dict.fromkeys(names, pa.string())
 
 
-def _parquet(rows: list[dict[str, Any]], columns: dict[str, pa.DataType]) -> bytes:
+def _parquet(table: pa.Table) -> bytes:
     sink = pa.BufferOutputStream()
-    pq.write_table(pa.Table.from_pylist(rows, pa.schema(_IDENTITY | columns)), sink, compression="zstd")
+    pq.write_table(table, sink, compression="zstd")
     return sink.getvalue().to_pybytes()

@@ -31,6 +31,13 @@ def _with_code(advice: str) -> Markup:
     )
 
 
+def _percent(share: float | None) -> str:
+    """Only none and all are shown as 0 and 100."""
+    if share is None:
+        return ""
+    return "<0.1%" if 0 < share < 0.001 else ">99.9%" if 0.999 < share < 1 else f"{share:.1%}"
+
+
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("dmspflow.report"),
@@ -42,7 +49,7 @@ def _environment() -> jinja2.Environment:
     environment.filters |= {
         "count": "{:,}".format,
         "figure": lambda value: "" if value is None else f"{value:,.0f}" if value == round(value) else f"{value:,.4g}",
-        "percent": lambda value: "" if value is None else f"{value:.1%}",
+        "percent": _percent,
         "words": lambda name: name.replace("_", " "),
         "year_page": year_page,
         "advice": lambda cause: _with_code(advice_for(cause)),
@@ -74,17 +81,14 @@ def pages(survey: Survey, trends: Sequence[Trend], has_data_docs: bool) -> Itera
         set_aside[year_page(granule)].add(granule.day)
     for name, rows in years.items():
         first = rows[0].granule
-        months = coverage.year_calendar(first.day.year, rows, set_aside[name])
-        yield (
-            name,
-            render("year.html", first=first, rows=rows, months=months, years=links[first.product, first.satellite]),
-        )
+        months = coverage.year_calendar(first.day.year, rows, set_aside[name], survey.selection)
+        missing, siblings = coverage.missing_days(rows), links[first.product, first.satellite]
+        yield name, render("year.html", first=first, rows=rows, months=months, missing=missing, years=siblings)
 
     failures = survey.failures_by_check()
     for check, failed in failures.items():
         yield from paged(f"check-{check}", "check.html", failed, check=check)
     yield from paged("quarantine", "quarantine.html", survey.quarantine)
-    calibrations = sorted({row.calibration for row in survey.granules if row.calibration})
     chart = coverage.availability(survey)
-    values = {"failures": failures, "links": links, "trends": trends, "calibrations": calibrations}
+    values = {"failures": failures, "links": links, "trends": trends}
     yield "index.html", render("index.html", chart=chart, width=coverage.WIDTH, has_data_docs=has_data_docs, **values)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Any
 
+from dmspflow.export.origin import CALIBRATION_STATEMENT, SIMULATED_CAUTION
 from dmspflow.formats.contract import Measures
 from dmspflow.granule import Granule
 from dmspflow.judging import Outcome
@@ -17,6 +18,7 @@ from dmspflow.lake.receipts import QuarantineRecord, Receipt
 from dmspflow.lake.status import quarantined
 from dmspflow.lake.stores import Store
 from dmspflow.selection import Selection
+from dmspflow.user_text import printable
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,6 +43,7 @@ class GranuleRow:
     sources: list[SourceRow]
     failures: list[Outcome]
     calibration: str | None
+    calibration_statement: str | None
 
 
 @dataclass
@@ -89,6 +92,11 @@ class Survey:
         }
         return summed | {"quarantined": len(self.quarantine)}
 
+    @property
+    def caution(self) -> str:
+        """For each of the report's files, since they can be passed on singly."""
+        return SIMULATED_CAUTION if self.is_simulated else ""
+
     def failures_by_check(self) -> dict[str, list[tuple[GranuleRow, Outcome]]]:
         """The commonest check first, and within it the latest day."""
         grouped = defaultdict(list)
@@ -116,7 +124,7 @@ def survey_lake(lake: Store, selection: Selection) -> Survey:
         (phase, satellite, json.loads(text)) for (phase, satellite, _), (_, text) in sorted(ledgers.items())
     )
     return Survey(
-        lake.url,
+        printable(lake.url),
         selection,
         rows,
         quarantine,
@@ -139,6 +147,7 @@ def _row(receipt: Receipt) -> GranuleRow:
         [SourceRow(one.name, one.location, one.sha256, list(map(str, one.findings))) for one in receipt.sources],
         [outcome for outcome in receipt.expectations if not outcome.success],
         receipt.metadata.get("calibration"),
+        receipt.metadata.get(CALIBRATION_STATEMENT),
     )
 
 

@@ -10,7 +10,8 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from dmspflow.report.survey import GranuleRow
+from dmspflow.report.plots.style import ALERT
+from dmspflow.report.survey import Survey
 from dmspflow.satellites import FLIGHTS
 
 
@@ -34,10 +35,10 @@ TRENDS = (
 )
 
 
-def draw_trend(trend: Trend, rows: list[GranuleRow]) -> bytes | None:
+def draw_trend(trend: Trend, survey: Survey) -> bytes | None:
     """As PNG; None where no granule has the figure."""
     series: dict[str, list[tuple[date, float]]] = defaultdict(list)
-    for row in rows:
+    for row in survey.granules:
         if (value := row.measures.get(trend.measure)) is not None:
             series[row.granule.product if trend.by_product else row.granule.satellite].append((row.granule.day, value))
     if not series:
@@ -66,6 +67,8 @@ def draw_trend(trend: Trend, rows: list[GranuleRow]) -> bytes | None:
     figure.legend(
         loc="outside right center", fontsize=7, frameon=False, markerscale=5 / size, ncols=1 + len(series) // 19
     )
+    if survey.caution:
+        figure.supxlabel(survey.caution, color=ALERT, fontsize=9)
     image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=130)
+    figure.savefig(image, format="png", dpi=130, metadata={"Disclaimer": survey.caution or None})
     return image.getvalue()

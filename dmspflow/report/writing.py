@@ -31,7 +31,8 @@ def write_report(
     survey = runtime.stage(survey_lake)(open_lake(lake_url), selection)
     runtime.progress("Writing the report", 0, 0)
     runtime.stage(write_files)(target, survey, data_docs)
-    return {"report": f"{target.url}/index.html", "totals": survey.totals}
+    cautions = [survey.caution] if survey.caution else []
+    return {"report": f"{target.url}/index.html", "totals": survey.totals, "cautions": cautions}
 
 
 def write_files(target: Store, survey: Survey, data_docs: DataDocs | None) -> None:
@@ -50,12 +51,13 @@ def write_files(target: Store, survey: Survey, data_docs: DataDocs | None) -> No
 
 def _files(survey: Survey, data_docs: DataDocs | None) -> Iterator[tuple[str, bytes]]:
     yield from datasets(survey)
-    drawn = {trend: image for trend in TRENDS if (image := draw_trend(trend, survey.granules))}
+    drawn = {trend: image for trend in TRENDS if (image := draw_trend(trend, survey))}
     for trend, image in drawn.items():
         yield f"trend-{trend.measure}.png", image
     if data_docs and survey.granules:
         figures: dict[str, list[Observation]] = {}
         for row in survey.granules:
             figures.setdefault(row.granule.product, []).append({"subject": str(row.granule), **row.measures})
-        yield from ((f"data-docs/{name}", content) for name, content in data_docs(figures))
+        for name, page in data_docs(figures):
+            yield f"data-docs/{name}", page.replace(b"<body>", f"<body><b>{survey.caution}</b>".encode(), 1)
     yield from pages(survey, list(drawn), bool(data_docs and survey.granules))
