@@ -192,6 +192,7 @@ def test_any_interval_has_distinct_ticks(end, tmp_path):
         ("ssj --product ssm --out a.png", 2, "cannot be drawn from ssm"),
         ("--product ephemeris --out a.png", 2, "not a product that can be plotted"),
         ("--product ssj --product ssmi_edr --out a.png", 2, "a map is of one product"),
+        ("--satellite 9 --out a.png", 1, "nothing to plot for F09"),
         ("ssj --satellite 16 --out a.gif", 2, "must end in .png or .pdf"),
         ("ssj --satellite 16 --start 2009-07-18T12:00 --out a.png", 1, "it holds ssj F13 2009-07-18"),
     ],
@@ -207,6 +208,15 @@ def test_a_failed_detector_is_stated_on_the_plot(tmp_path):
     text = captions(figure_of(tmp_path, "ssj"))
     assert "ssj/F12/2002-07-20: the low-energy ion detector reads" in text
     assert "From granules with warnings: coverage, electron_detector_health" in text
+
+
+def test_a_stack_is_titled_by_what_it_holds(lake):
+    assert "DMSP F16, SSJ and SSM: 2009" in captions(figure_of(lake, None, satellite=16, product="ssj,ssm"))
+
+
+def test_an_interval_may_start_before_any_clock(tmp_path):
+    put(tmp_path, "ssm", range(9), db_x_nt=np.ones(9))
+    assert len(ticks_of(figure_of(tmp_path, "ssm", start="0001-01-01"))) > 2
 
 
 def test_a_simulated_lake_is_marked(tmp_path):

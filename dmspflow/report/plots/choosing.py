@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from functools import cache, partial
 
 from matplotlib.figure import Figure
 
 from dmspflow.errors import DmspflowError, UsageError
 from dmspflow.formats.arrays import values_of
-from dmspflow.formats.clock import MINUTE_US, microseconds
+from dmspflow.formats.clock import FIRST_YEAR, MINUTE_US, microseconds
 from dmspflow.lake.reading import Query
 from dmspflow.lake.stores import Store
 from dmspflow.products import PRODUCTS, TABLES
@@ -21,7 +22,7 @@ from dmspflow.selection import Selection
 Draw = Callable[[Figure, Subject], None]
 
 _TITLES = {
-    "stack": "all instruments",
+    "stack": "stacked instruments",
     "ssj": "SSJ precipitating particles",
     "ssm": "SSM magnetic field, measured minus model",
     "ssies": "SSIES survey",
@@ -35,6 +36,7 @@ _TITLES = {
     "disk": "ultraviolet day disk",
     "limb": "ultraviolet limb profiles",
 }
+_EARLIEST_US = microseconds(datetime(FIRST_YEAR, 1, 1, tzinfo=UTC))
 _GROUPS = {"stack": tuple(TIME_SERIES), "ssies": ("dm", "sm", "ep", "rpa", "mp")}
 _MAPS: dict[str, tuple[str, Draw]] = {
     "ssmi": ("ssmi_edr", maps.draw_ssmi),
@@ -81,6 +83,8 @@ def choose(lake: Store, kind: str | None, selection: Selection) -> Choice:
 
     asked = _views_asked(kind, selection.products)
     available = [view for view in asked if satellites_of(view.table)]
+    if not available and len({view.kind for view in asked}) > 1:
+        raise DmspflowError(f"nothing to plot for {selection} in {lake.url}: `dmspflow status` lists what it holds")
     if not available:
         missing = Query(lake, TABLES[asked[0].table], selection, ("time",)).nothing_found()
         raise DmspflowError(f"nothing to plot: {missing}")
@@ -94,7 +98,14 @@ def choose(lake: Store, kind: str | None, selection: Selection) -> Choice:
         only_ssies = (kind or selection.products) and kinds <= set(_GROUPS["ssies"])
         kind = views[0].kind if len(kinds) == 1 else "ssies" if only_ssies else "stack"
     draw = _MAPS[kind][1] if kind in _MAPS else partial(draw_time_series, panels=_panels(kind, views, satellites_of))
-    return Choice(kind, _TITLES[kind], draw, satellites[0], _span(lake, views, selection))
+    start_us, end_us = _span(lake, views, selection)
+    title = _instruments(views) if kind == "stack" else _TITLES[kind]
+    return Choice(kind, title, draw, satellites[0], (max(start_us, _EARLIEST_US), end_us))
+
+
+def _instruments(views: Sequence[View]) -> str:
+    *others, last = dict.fromkeys(_TITLES[view.kind].split()[0] for view in views)
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _views_asked(kind: str | None, products: Sequence[str]) -> list[View]:
