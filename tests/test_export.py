@@ -2,6 +2,7 @@ import csv
 import hashlib
 import json
 from datetime import date
+from unittest.mock import Mock
 
 import cdflib
 import numpy as np
@@ -270,6 +271,12 @@ def test_a_failed_export_leaves_the_former_file_and_nothing_else(suffix, tmp_pat
     ran = cli("export", "ssm", "--lake", tmp_path / "lake", "--out", out)
     assert (ran.status, "2012-07-05.parquet cannot be read" in ran.err) == (1, True)
     assert (list(out.parent.iterdir()), out.read_bytes()) == ([out], b"former")
+
+
+def test_a_failure_of_the_netcdf_library_is_explained(ssj, tmp_path, monkeypatch):
+    monkeypatch.setattr("netCDF4.Dataset", Mock(side_effect=RuntimeError("NetCDF: HDF error")))
+    ran = cli("export", "ssj", "--lake", ssj[0], "--out", tmp_path / "out.nc")
+    assert (ran.status, "out.nc: NetCDF: HDF error; the usual cause is a full disk" in ran.err) == (1, True)
 
 
 @pytest.mark.parametrize("suffix", ["nc", "cdf"])

@@ -6,6 +6,7 @@ from matplotlib.image import imread
 
 import dmspflow
 from dmspflow.formats.clock import SECOND_US
+from dmspflow.formats.ssj_layout import GARBLED
 from dmspflow.lake.paths import SIMULATED
 from dmspflow.report.plots.thinning import Envelope, Spectra
 from dmspflow.report.plots.writing import make_figure
@@ -145,6 +146,12 @@ def test_a_flagged_spike_is_marked_and_does_not_set_the_scale(tmp_path):
     assert axes.lines[-1].get_xdata() / SECOND_US == pytest.approx([300], abs=1)
     assert "Rows left out: 1 (ssm: spike)" in captions(figure)
     assert panel(figure_of(tmp_path, "ssm", keep_flagged=True), "ΔBx").get_ylim()[1] > 16_000
+
+
+def test_a_garbled_spectrum_is_left_out(tmp_path):
+    garbled = np.arange(60) == 30
+    put(tmp_path, "ssj", range(60), electron_flux_30ev=np.where(garbled, 1e9, 1e6), flags=GARBLED.where(garbled))
+    assert panel(figure_of(tmp_path, "ssj"), "Electron energy").collections[0].get_array().max() == 1e6
 
 
 def test_a_nominal_calibration_is_labelled_and_the_archive_is_preferred(tmp_path):

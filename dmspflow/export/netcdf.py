@@ -40,8 +40,8 @@ def write_netcdf(path: Path, query: Query, tables: Iterable[pa.Table], origin: O
             for variable in gappy:
                 stored[variable].missing_value = variable.dtype.type(_fill(variable))
             file.setncatts(cf.global_attributes(query, origin))
-    except RuntimeError as error:  # how the library reports a full disk
-        raise OSError(str(error)) from error
+    except RuntimeError as error:  # the library does not pass the system's reason on
+        raise OSError(f"{error}; the usual cause is a full disk or quota") from error
 
 
 def _fill(variable: Variable) -> Any:

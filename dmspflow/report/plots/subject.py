@@ -19,6 +19,7 @@ from dmspflow.selection import Selection
 _ARTEFACTS: dict[str, tuple[str, ...]] = {
     "spike": (),
     "test_pulse": (),
+    "garbled": (),
     "after_h_plus_mode": ("aperture_potential_v",),
     "analysis_failed": ("ion_density_cm3",),
     "damaged_scan": (),
