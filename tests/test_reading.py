@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from datetime import date, datetime, timedelta, timezone
@@ -103,3 +104,9 @@ print(sorted({{"prefect", "great_expectations", "scipy", "matplotlib"}} & sys.mo
 """
     ran = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (ran.stderr, ran.stdout.splitlines()[-1]) == ("", "[]")
+
+
+def test_lake_whose_path_is_not_utf8(tmp_path):
+    lake = tmp_path / os.fsdecode(b"donn\xe9es")
+    ingest(write(tmp_path, *simulated(minutes=1)), lake=lake)
+    assert len(dmspflow.read(lake, "ssm")) == 60

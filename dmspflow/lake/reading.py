@@ -125,7 +125,7 @@ class Query:
         path = paths.table_object(self.spec.name, granule)
         try:
             data = (
-                pa.memory_map(f"{self.lake.url}/{path}").read_buffer()
+                pa.memory_map(os.fsencode(self.lake.root / path)).read_buffer()
                 if isinstance(self.lake, DiskStore)
                 else self.lake.get(path)
             )
