@@ -309,6 +309,12 @@ def test_bad_input_is_explained(database, tmp_path, arguments, says):
     assert not (tmp_path / "days").exists()
 
 
+def test_a_url_is_not_taken_for_a_folder(database, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert "s3://bucket/run is a URL" in phase2(database, out="s3://bucket/run", status=2)["error"]
+    assert not list(tmp_path.iterdir())
+
+
 def test_telemetry_that_the_housekeeping_map_does_not_fit(database, tmp_path):
     wrong = write(tmp_path, "wrong.toml", nominal().text.replace("proper_modes = [0]", "proper_modes = [3]").encode())
     process(database, tmp_path / "out")

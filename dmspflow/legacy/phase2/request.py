@@ -1,8 +1,10 @@
 """What a Phase II run is asked to do."""
 
 import os
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
 
 from dmspflow.errors import UsageError
@@ -32,6 +34,9 @@ class Request:
         if self.rpa not in (*PACKAGES, RPA_OFF):
             raise UsageError(f"{self.rpa!r} is not an RPA package: give {', '.join(PACKAGES)} or {RPA_OFF}")
 
+    def interval(self, day: date) -> Interval:
+        return Interval.of(self.selection, day) & self.each_day
+
     @classmethod
     def parse(
         cls,
@@ -51,6 +56,7 @@ class Request:
 
 
 def local_path(location: Location) -> Path:
-    if "://" in os.fspath(location):
-        raise UsageError(f"{location} is a URL: the legacy chain's tapes and folders must be on a disk")
+    # A `Path` has already made one slash of a URL's two.
+    if url := re.match(r"([A-Za-z]\w+)://?(.*)", os.fspath(location)):
+        raise UsageError(f"{url[1]}://{url[2]} is a URL: the legacy chain's tapes and folders must be on a disk")
     return Path(os.path.abspath(os.path.expanduser(location)))

@@ -11,7 +11,6 @@ from dmspflow.errors import DmspflowError, StorageError
 from dmspflow.judging import require
 from dmspflow.legacy.phase2.converting import convert_day
 from dmspflow.legacy.phase2.folder import Folder
-from dmspflow.legacy.phase2.interval import Interval
 from dmspflow.legacy.phase2.job import Figures, Job
 from dmspflow.legacy.phase2.log import log_path, summarise, write_log
 from dmspflow.legacy.phase2.observations import observe
@@ -97,7 +96,7 @@ class _Run:
     def log_entries(self) -> list[dict[str, Any]]:
         entries = []
         for name in self._sound(list(self.days)):
-            day, asked = self.days[name], Interval.of(self.request.selection, name[1]) & self.request.each_day
+            day, asked = self.days[name], self.request.interval(name[1])
             entry = {"satellite": name[0], "day": str(name[1]), "interval": day.job.interval.text, "asked": asked.text}
             entries.append(entry | {"stages": day.figures, "skipped": day.skipped, "warnings": day.warnings})
         return entries

@@ -58,7 +58,7 @@ def survey_databases(request: Request) -> Survey:
 def plan_day(request: Request, sources: Sequence[tuple[Path, DayIndex]]) -> Job:
     """The minutes of an earlier run for the same day are done again with those now asked for, so none is lost."""
     folder, satellite, day = Folder(request.out), sources[0][1].satellite, sources[0][1].day
-    interval = Interval.of(request.selection, day) & request.each_day
+    interval = request.interval(day)
     records = []
     for path, index in sources:
         with open_image(path) as stream:
