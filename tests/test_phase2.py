@@ -230,7 +230,8 @@ def test_rpa_packages(database, made, tmp_path):
 def test_dump_writes_table_1_s_arrays_and_stops(database, tmp_path):
     summary = phase2(database, "--dump", "--end", "1988-01-05T00:50", "--lake", tmp_path / "lake", out=tmp_path)
     assert list(contents(tmp_path)) == ["dump/f08-1988-01-05-0045-0049.npz"]
-    dump = np.load(summary["dumps"][0])
+    with np.load(summary["dumps"][0]) as saved:
+        dump = dict(saved)
     shapes = [dump[name].shape[2] for name in ("hkp", "scin", "rpa", "elec", "swpmon", "drift", "smfilt")]
     assert (shapes, str(dump["time"][0])) == ([14, 24, 24, 24, 12, 12, 10], "1988-01-05T00:45:00.000000")
     assert np.flatnonzero(dump["rpa"][..., 0] == -1).tolist() == [*range(100, 110), 200]
@@ -307,6 +308,14 @@ def test_remake_from_the_kept_inputs(database, tmp_path, monkeypatch):
 def test_bad_input_is_explained(database, tmp_path, arguments, says):
     assert says in phase2(database, *arguments, out=tmp_path, status=1)["error"]
     assert not (tmp_path / "days").exists()
+
+
+def test_the_mark_of_a_simulated_database_reaches_the_output_and_the_lake(made, tmp_path):
+    write_database(tmp_path / "in" / "database" / "f08.tap", simulated(minutes=1))
+    write(tmp_path / "in", "SIMULATED.txt", b"")
+    phase2(tmp_path / "in", "--lake", tmp_path / "lake", "--workers", 1, out=tmp_path / "out")
+    assert sorted(path.parent.name for path in tmp_path.rglob("SIMULATED.txt")) == ["in", "lake", "out"]
+    assert not list(made[0].rglob("SIMULATED.txt"))
 
 
 def test_a_url_is_not_taken_for_a_folder(database, tmp_path, monkeypatch):

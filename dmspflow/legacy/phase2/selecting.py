@@ -37,10 +37,14 @@ class Survey:
         return "; ".join(f"{tape['tape']} holds {tape['holds']}" for tape in self.tapes)
 
 
+def database_tapes(request: Request) -> list[Path]:
+    return list(dict.fromkeys(tape for given in request.databases for tape in _tapes_in(given)))
+
+
 def survey_databases(request: Request) -> Survey:
     days: dict[tuple[str, date], list[tuple[Path, DayIndex]]] = {}
     tapes = []
-    for path in dict.fromkeys(tape for given in request.databases for tape in _tapes_in(given)):
+    for path in database_tapes(request):
         notes = Notes()
         indexes = _index(path, notes)
         findings = list(map(str, notes.findings))
