@@ -24,7 +24,7 @@ def _within_bounds(suite, observations):
             Outcome(check.name, suite, False, check.blocking, value, check.expected, "", check.message(row))
             for check in SUITES[suite]
             if (value := row.get(check.measure)) is not None
-            and not (-math.inf if check.low is None else check.low) <= value <= check.high
+            and ((check.low is not None and value < check.low) or (check.high is not None and value > check.high))
         ]
         for row in observations
     ]
