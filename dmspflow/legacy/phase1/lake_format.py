@@ -8,9 +8,10 @@ from datetime import date
 import numpy as np
 
 from dmspflow.formats.arrays import values_of
-from dmspflow.formats.clock import SECOND_US
+from dmspflow.formats.clock import MINUTE_US, SECOND_US
 from dmspflow.formats.contract import Claim, Format, Part, Product, Source
 from dmspflow.formats.findings import Notes
+from dmspflow.formats.flags import DOUBTFUL_TIME
 from dmspflow.formats.positions import Orbit
 from dmspflow.formats.tables import Column, Tables, TableSpec
 from dmspflow.granule import Granule
@@ -20,6 +21,7 @@ from dmspflow.legacy.words import unpack_words
 from dmspflow.satellites import satellite_name
 
 ORBIT = Orbit("corrected geomagnetic, of the field line's footpoint at 110 km, as Phase I gives it")
+_FRAMES_IN_CACHE = 2048
 
 # Table 1 of the 1989 report, whose rows have ten words.
 _SOURCE_OF_COLUMN = {
@@ -69,16 +71,26 @@ def _mapped(present: np.ndarray) -> dict[str, np.ndarray]:
     return {"time_map": database.time_maps(present), "samples": present.sum(axis=1)}
 
 
-PRODUCT = Product("phase1", version=1, tables=(TELEMETRY, MINUTES), cadence_s=1, after_merge=_after_merge)
+PRODUCT = Product("phase1", version=2, tables=(TELEMETRY, MINUTES), cadence_s=1, after_merge=_after_merge)
+
+
+def _word_columns(frames: np.ndarray) -> dict[str, np.ndarray]:
+    words = np.empty((len(WORDS), len(frames)), np.int16)
+    for start in range(0, len(frames), _FRAMES_IN_CACHE):
+        piece = slice(start, start + _FRAMES_IN_CACHE)
+        words[:, piece] = unpack_words(frames[piece], database.TELEMETRY_BITS).T
+    return {column.name: row for column, row in zip(WORDS, words, strict=True)}
 
 
 def _part(day: database.Day) -> Part:
+    def doubts(time_us: np.ndarray) -> np.ndarray:
+        return DOUBTFUL_TIME.where(np.isin(time_us // MINUTE_US * MINUTE_US, day.doubtful_us))
+
     time = day.time_us[day.present]
-    words = np.ascontiguousarray(unpack_words(day.frames[day.present], database.TELEMETRY_BITS).view(np.int16).T)
-    columns = ORBIT.locate(day.minutes, time) | {column.name: row for column, row in zip(WORDS, words, strict=True)}
+    columns = ORBIT.locate(day.minutes, time) | _word_columns(day.frames[day.present])
     tables = {
-        TELEMETRY.name: TELEMETRY.build(columns | {"time": time}),
-        MINUTES.name: MINUTES.build(day.minutes | _mapped(day.present)),
+        TELEMETRY.name: TELEMETRY.build(columns | {"time": time, "flags": columns["flags"] | doubts(time)}),
+        MINUTES.name: MINUTES.build(day.minutes | _mapped(day.present) | {"flags": doubts(day.minutes["time"])}),
     }
     return Part(Granule(PRODUCT.name, day.satellite, day.day), tables)
 
