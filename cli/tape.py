@@ -36,7 +36,6 @@ def concat(
 ) -> None:
     """Put the SSIES files of agency tapes on one tape, and make a verified backup of it."""
     from dmspflow.legacy.phase1.concatenating import concatenate_tapes
-    from dmspflow.legacy.phase1.log import LoggedFault
 
     sources, target = _sources_and_target(tapes, out)
     backup = backup or target.with_name(f"{target.stem}.backup{target.suffix}")
@@ -48,8 +47,8 @@ def concat(
         "sha256": done.sha256,
         "playbacks": len(done.playbacks),
         "seconds": done.account,
-        "sources": [f"{tape.name} holds {tape.holds}" for tape in done.tapes],
-        "faults": [str(LoggedFault(tape.name, **vars(fault))) for tape in done.tapes for fault in tape.faults],
+        "sources": list(map(str, done.tapes)),
+        "faults": list(map(str, done.faults)),
     }
     finish(summary, as_json, _say_concatenated)
 

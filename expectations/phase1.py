@@ -37,7 +37,7 @@ SUITES: Suites = {
             "sound_records",
             "faults",
             "No record of an SSIES file is damaged or missing.",
-            "the tapes have {observed:,} faults, such as {first_fault}",
+            "faults on the tapes: {observed:,}, the first in {first_fault}",
             high=0,
         ),
         Check(

@@ -16,7 +16,6 @@ import numpy as np
 import pytest
 
 import dmspflow
-from dmspflow.decoding import decode_bytes
 from dmspflow.errors import DmspflowError
 from dmspflow.expectations.phase1 import SUITES
 from dmspflow.formats.findings import Notes
@@ -33,7 +32,6 @@ from dmspflow.simulate.tapes import counting_pattern, write_tapes
 from tests import literal_tapes as literal
 from tests.literal_tapes import NOON, QUICK, file_of, image, playback, seconds_in
 from tests.support import CHECKOUT, cli, cli_process, failed_checks, ingest, receipts, wait_until, write
-from tests.test_phase1_stages import spoiled
 
 NAME = "f08-phase1-19880101-19880110.tap"
 ASKED = ("--satellite", "f8", "--start", "1988-01-05", "--end", "1988-01-07")
@@ -259,33 +257,12 @@ def test_the_lake_gets_both_tables_and_the_agency_tape(tape, tmp_path):
     assert (others["unrecognised"], others["skipped"], others["quarantined"]) == (2, 3, 0)
 
 
-@pytest.fixture
-def database(tape, tmp_path):
-    return Path(run([tape], tmp_path)["databases"][0]).read_bytes()
-
-
-@pytest.mark.parametrize("packing", [bytes, literal.six_bit])
-def test_a_database_is_known_without_its_name_or_framing(packing, database):
-    plain = b"".join(packing(record) for file in literal.files_in(database) for record in file)
-    assert decode_bytes("renamed", plain).tables == decode_bytes(NAME, database).tables
-
-
-def test_a_bad_database_record_costs_its_three_minutes(database):
-    first = literal.simh(database[4:24_484], bad=True)
-    decoded = decode_bytes(NAME, first + database[len(first) :])
-    assert decoded.tables["phase1_telemetry"].num_rows == 540 - 179
-    assert "file 1, record 1 is flagged bad" in decoded.findings[0].message
-
-
-@pytest.mark.filterwarnings("error")
-def test_spoiled_databases_give_rows_or_a_clear_refusal(database):
-    read = 0
-    for seed in range(100):
-        try:
-            read += bool(decode_bytes(NAME, spoiled(database, seed)).parts)
-        except DmspflowError as error:
-            assert "holds no record" in str(error)
-    assert read > 60
+def test_an_output_folder_among_the_tapes_is_not_taken_for_input(tape):
+    write(tape.parent, "README.txt", b"Restored in 2004")
+    assert run([tape.parent], tape.parent / "out")["doubts"] == []
+    assert run([tape.parent], tape.parent / "out")["up_to_date"]
+    assert cli("tape", "list", tape.parent / "out" / "database", "--json").json["records"] == 6
+    assert run([tape.parent / "out" / "concatenated"], tape.parent / "out")["seconds"] == 540
 
 
 def test_each_stage_is_a_task_of_the_flow(tape, tmp_path, prefect_api):

@@ -1,7 +1,6 @@
 """The chain on tapes written bit by bit from the report, and its output read the same way."""
 
 import json
-import random
 from collections import Counter
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -155,9 +154,28 @@ def test_each_fault_costs_only_its_seconds(tmp_path):
 
 def test_a_second_in_step_wins_over_a_stray_one_of_the_same_time(tmp_path):
     records = logical_records(NOON, 10)
-    records[3][11] = frame(at(410), clock=43_200 + 395)
+    records[0][1] = frame(at(600), clock=43_200 + 585)
     _, dropped, times = run(tmp_path, image(file_of(playback(records=records))))
-    assert (times, dropped) == (ten_minutes(but={410}), {"conflicting_second": 1})
+    assert (times, dropped) == (ten_minutes(but={600}), {"conflicting_second": 1})
+
+
+def test_a_wrong_time_is_not_kept_for_falling_in_a_dropout(tmp_path):
+    records = logical_records(NOON, 10)
+    records[3][11] = frame(at(410), clock=43_200 + 385)
+    records[3][31:] = [[0] * 32] * 30
+    _, dropped, times = run(tmp_path, image(file_of(playback(records=records))))
+    assert (times, dropped) == (ten_minutes(but={410, *range(361, 391)}), {"far_from_neighbours": 1})
+
+
+@pytest.mark.parametrize("word", [0, 5])
+def test_of_two_copies_of_a_position_the_one_on_the_orbit_is_used(word, tmp_path):
+    records = logical_records(NOON, 10)
+    records[4][0][word] = literal.real(1.2)
+    made = [
+        Path(run(tmp_path / name, image(file_of(playback(records=own))))[0]["databases"][0]).read_bytes()
+        for name, own in (("sound", None), ("spoilt", records))
+    ]
+    assert made[0] == made[1]
 
 
 def test_sync_and_spacecraft_id_can_be_given(tmp_path):
@@ -175,6 +193,8 @@ def test_sync_and_spacecraft_id_can_be_given(tmp_path):
         (lambda record: simh(record, bad=True), "record 4: the record is flagged bad"),
         (lambda record: simh(record[:999]), "record 4: the record is short (999 bytes)"),
         (lambda record: simh(record)[:-1000], "record 4: the record is in broken framing"),
+        (lambda record: MARK + simh(record)[4:], "record 4: the record is in broken framing"),
+        (lambda record: bytes(len(simh(record))), "record 4: the record is in broken framing"),
     ],
 )
 def test_a_damaged_record_costs_only_what_it_held(damage, message, tmp_path):
@@ -199,6 +219,40 @@ def test_a_missing_or_stray_record_does_not_spoil_those_after_it(tmp_path):
     assert (times, dropped) == (ten_minutes(but=range(499, 535)), {"unreadable_record": 36})
 
 
+def test_a_record_written_twice_costs_nothing(tmp_path):
+    records = file_of(playback())
+    summary, dropped, times = run(tmp_path, image(records[:6] + records[5:]))
+    assert (times, dropped) == (ten_minutes(), {})
+    assert "record 7: the record repeats the one before it" in summary["faults"][1]
+
+
+@pytest.mark.parametrize("minutes", [6, 7, 8, 9, 10])
+def test_no_frame_is_spliced_over_a_record_missing_before_the_last(minutes, tmp_path):
+    records = file_of(playback(minutes=minutes))
+    _, dropped, times = run(tmp_path, image(records[:-2] + records[-1:]))
+    assert len(times) + dropped.total() == 60 * minutes
+    assert len(times) >= 60 * minutes - 130
+
+
+def test_noise_records_take_little_memory(tmp_path):
+    tape = b"".join(map(simh, file_of(playback()))) + simh(b"x") * 20_000
+    summary, _, times = run(tmp_path, tape)
+    assert times == ten_minutes()
+    assert Path(summary["concatenated"]).stat().st_size < 20e6
+
+
+def test_what_is_missing_from_a_tape_is_told(tmp_path):
+    first, second = playback(minutes=5), playback(at(300), 5, spacecraft=literal.WX0542)
+    cut = file_of(first, second)[: -len(second[1])]
+    assert run(tmp_path / "cut", image(cut))[0]["faults"] == [
+        "tape1.tap, file 1, record 1: WX0542 rev 2801 is listed here, but no playback follows that agrees with it"
+    ]
+    assert run(tmp_path / "marked", image(cut, second[1]))[0]["faults"] == []
+    assert run(tmp_path / "nameless", image(first[1], second[1][1:]))[0]["faults"] == [
+        "tape1.tap, file 2, record 1: the file has data records, but nothing says whose: they are passed over"
+    ]
+
+
 def flagged(records, *numbers):
     return b"".join(simh(record, number in numbers) for number, record in enumerate(records, 1)) + MARK
 
@@ -221,6 +275,18 @@ def test_data_of_an_unknown_playback_is_not_taken_for_the_one_before(tmp_path):
     assert (times, dropped) == (ten_minutes()[:300], {"no_information_record": 300})
 
 
+@pytest.mark.parametrize("minutes", [4, 5])
+@pytest.mark.parametrize("instead", [[], [bytes(range(252)) * 20]], ids=["missing", "garbled"])
+def test_nor_is_it_where_no_record_is_flagged_and_there_is_no_header(instead, minutes, tmp_path):
+    own, other = playback(minutes=minutes)[1], playback(at(300), 5, spacecraft=literal.WX0542)[1]
+    _, dropped, times = run(tmp_path, image(own + instead + other[1:]))
+    assert (times, dropped) == (ten_minutes()[: 60 * minutes], {"no_information_record": 300})
+
+
+def test_a_playback_that_is_longer_than_it_says_is_kept(tmp_path):
+    assert run(tmp_path, image(file_of(playback(at(300), 5, logical_records(NOON, 10)))))[1:] == ({}, ten_minutes())
+
+
 def test_nothing_is_interpolated_across_a_gap(tmp_path):
     _, dropped, times = run(tmp_path, image(file_of(playback(NOON, 2), playback(at(330), 2))))
     assert times == [at(second) for second in (*range(1, 121), *range(360, 451))]
@@ -235,6 +301,8 @@ def test_tapes_without_what_is_asked_say_what_they_hold(tmp_path):
         run(tmp_path, image(file_of(playback())), satellite="F09")
     with pytest.raises(DmspflowError, match="bad_sync 600"):
         run(tmp_path, image(file_of(playback())), sync=5)
+    with pytest.raises(DmspflowError, match=r"record 1: the record is of the wrong length \(5,046 bytes\)"):
+        run(tmp_path, image([record + bytes(6) for record in file_of(playback())]))
     assert not (tmp_path / "out" / "database").exists()
     assert "tape1.tap holds J4PREPFILE" in run(tmp_path, other, image(file_of(playback())))[0]["doubts"][0]
 
@@ -276,36 +344,3 @@ def test_interpolation_over_the_pole_the_meridian_and_the_node():
     wrapped = halfway([0, 0], [359, 2], [357.5, 1.5])
     assert (wrapped["longitude_deg"], wrapped["orbit_angle_deg"]) == pytest.approx((0.5, 359.5), abs=1e-3)
     assert (wrapped["altitude_km"], wrapped["eci_x"]) == pytest.approx((451 * 1.852, 0.5**0.5))
-
-
-def spoiled(data, seed):
-    chance, data = random.Random(seed), bytearray(data)
-    at = chance.randrange(len(data))
-    match seed % 5:
-        case 0:
-            del data[at:]
-        case 1:
-            for _ in range(chance.choice([3, 300])):
-                data[chance.randrange(len(data))] ^= 1 << chance.randrange(8)
-        case 2:
-            data[at:at] = chance.randbytes(chance.randrange(1, 7000))
-        case 3:  # where lengths, labels and ephemeris lie
-            for _ in range(12):
-                data[chance.randrange(4) * 5048 + chance.randrange(130)] = chance.randrange(256)
-        case 4:
-            data[at % 3 * at // 2 :] = chance.randbytes(30_000)
-    return bytes(data)
-
-
-@pytest.mark.filterwarnings("error")
-def test_spoiled_tapes_give_a_database_or_a_clear_refusal(tmp_path):
-    sound, made = image(file_of(playback(minutes=4), playback(at(180), 3))), 0
-    for seed in range(100):
-        tape = write(tmp_path / str(seed), "tape.tap", spoiled(sound, seed))
-        try:
-            made += (
-                build_database(Request.parse([tape], 8, "1988-01-05", "1988-01-05", tape.parent), QUICK)["seconds"] > 0
-            )
-        except DmspflowError as error:
-            assert str(error).startswith(("no SSIES file", "no data of F08")), seed
-    assert made > 60

@@ -52,6 +52,24 @@ def test_broken_framing_costs_one_record(damaged):
     assert found[2] == (1, 3, records[2], "")
 
 
+def test_zeros_in_place_of_a_files_last_record_are_no_run_of_tape_marks():
+    record = simh(b"x" * 5040)
+    found = records_of(record + bytes(len(record)) + MARK + record + bytes(20_000))
+    assert [(file, fault) for file, *_, fault in found] == [(1, ""), (1, "in broken framing"), (2, "")]
+
+
+def test_the_number_of_records_is_limited(tmp_path, monkeypatch):
+    monkeypatch.setattr("dmspflow.legacy.tapes.MAX_RECORDS", 10)
+    ran = cli("tape", "list", write(tmp_path, "many.tap", simh(b"x") * 11))
+    assert (ran.status, "many.tap: it holds more than the limit of 10 records" in ran.err) == (1, True)
+
+
+def test_records_after_an_end_marker_are_not_left_out_of_a_copy(tmp_path):
+    record = simh(b"x" * 5040)
+    one, two = write(tmp_path, "one.tap", record + b"\xff" * 4 + record), write(tmp_path, "two.tap", record)
+    assert "one.tap has 5,048 bytes after" in cli("tape", "copy", one, two, "--out", tmp_path / "both.tap").err
+
+
 def test_a_cut_off_record_is_marked():
     assert [fault for *_, fault in records_of((2 * simh(bytes(5040)))[:-100])] == ["", "cut off"]
 

@@ -9,14 +9,14 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from dmspflow.errors import DmspflowError
+from dmspflow.errors import DmspflowError, Undecodable
 from dmspflow.legacy.words import Bytes, from_six_bit
 from dmspflow.user_text import printable
 
 TAPE_MARK = bytes(4)
 FLAGGED_BAD, CUT_OFF, BROKEN_FRAMING = "flagged bad", "cut off", "in broken framing"
 # Many times what a reel held.
-MAX_GUNZIPPED_BYTES = 4 << 30
+MAX_GUNZIPPED_BYTES, MAX_RECORDS = 4 << 30, 1_000_000
 
 _END_OF_MEDIUM, _GAP, _BAD = 0xFFFFFFFF, 0xFFFFFFFE, 1 << 31
 _LONGEST_RECORD = (1 << 24) - 1
@@ -73,10 +73,16 @@ class Tape:
         return self.stream.read(count)
 
     def _add(self, offset: int, length: int, fault: str = "") -> None:
+        if len(self.records) == MAX_RECORDS:
+            raise Undecodable(f"it holds more than the limit of {MAX_RECORDS:,} records", "too_large")
         follows = self.records and self.records[-1].file == self.marks + 1
         self.records.append(
             Record(self.marks + 1, self.records[-1].number + 1 if follows else 1, offset, length, fault)
         )
+
+    def _add_damaged(self, offset: int, end: int, fault: str) -> None:
+        start = min(offset + 4, end)
+        self._add(start, min(end - start, _LONGEST_RECORD), fault)
 
     def _end_of_record(self, offset: int) -> int | None:
         """Where the record that starts here ends, if its two lengths agree."""
@@ -104,6 +110,25 @@ class Tape:
                 return min(found)
         return None
 
+    def _end_of_zeros(self, offset: int) -> int:
+        """In whole words."""
+        while True:
+            ahead = self._bytes_at(offset, 4096)
+            zeros = len(ahead) - len(ahead.lstrip(b"\0"))
+            offset += zeros // 4 * 4
+            if zeros < 4096:
+                return offset
+
+    def _end_of_blanked(self, start: int, zeros_end: int) -> int | None:
+        """Zeros are no tape marks where they stand in place of whole records, or of the start of one."""
+        for size in (length + length % 2 + 8 for length in self._lengths):
+            if zeros_end - start > size and (marks := (zeros_end - start) % size) in (4, 8):
+                return zeros_end - marks
+            end = zeros_end + (start - zeros_end) % size
+            if self._end_of_record(end) and (end == zeros_end or not self._end_of_record(zeros_end)):
+                return end
+        return None
+
     def _has_framing(self) -> bool:
         offset = 0
         while offset < _CHUNK and int.from_bytes(word := self._bytes_at(offset, 4), "little") in (0, _GAP) and word:
@@ -120,9 +145,12 @@ class Tape:
             value = int.from_bytes(word, "little")
             length = value & ~_BAD
             if word == TAPE_MARK:
-                ahead = self._bytes_at(offset, 4096)
-                marks = (len(ahead) - len(ahead.lstrip(b"\0"))) // 4
-                self.marks, offset = self.marks + marks, offset + 4 * marks
+                zeros_end = self._end_of_zeros(offset)
+                if end := self._end_of_blanked(offset, zeros_end):
+                    self._add_damaged(offset, end, BROKEN_FRAMING)
+                else:
+                    self.marks += (zeros_end - offset) // 4
+                offset = end or zeros_end
             elif value == _GAP:
                 offset += 4
             elif value == _END_OF_MEDIUM:
@@ -137,8 +165,7 @@ class Tape:
                 end = self._next_record(offset + 1, self.size)
                 is_cut = end is None and (offset + length + 8 > self.size and length <= _LONGEST_RECORD)
                 end = end or self.size
-                start = min(offset + 4, end)
-                self._add(start, min(end - start, _LONGEST_RECORD), CUT_OFF if is_cut else BROKEN_FRAMING)
+                self._add_damaged(offset, end, CUT_OFF if is_cut else BROKEN_FRAMING)
                 offset = end
 
     def _index_unframed(self) -> None:
@@ -164,7 +191,7 @@ def read_packed(stream: IO[bytes], record: Record, record_bytes: int) -> bytes:
 
 @contextmanager
 def open_image(path: Path) -> Iterator[IO[bytes]]:
-    """The image's bytes, gunzipped if need be."""
+    """The image's bytes, gunzipped if need be. What the block finds `Undecodable` is given the image's name."""
     with ExitStack() as stack:
         try:
             stream: IO[bytes] = stack.enter_context(path.open("rb"))
@@ -173,7 +200,10 @@ def open_image(path: Path) -> Iterator[IO[bytes]]:
         except (OSError, zlib.error) as error:
             reason = getattr(error, "strerror", None) or error
             raise DmspflowError(f"{printable(str(path))} cannot be read: {reason}") from None
-        yield stream
+        try:
+            yield stream
+        except Undecodable as error:
+            raise Undecodable(f"{printable(str(path))}: {error}", error.cause) from None
 
 
 def _gunzipped(path: Path, target: IO[bytes]) -> IO[bytes]:

@@ -59,6 +59,10 @@ def day_name(time_s: int) -> str:
     return clock.day_at(time_s * clock.SECOND_US).isoformat()
 
 
+def timestamp(time_us: int) -> str:
+    return f"{clock.moment(time_us):%Y-%m-%d %H:%M:%S}"
+
+
 @dataclass
 class Ledger:
     """A stage's accounts by day. Times are seconds since 1970."""

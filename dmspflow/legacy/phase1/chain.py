@@ -15,11 +15,11 @@ from dmspflow.formats import clock
 from dmspflow.formats.provenance import Input
 from dmspflow.judging import Observation, require
 from dmspflow.legacy.phase1 import stages
-from dmspflow.legacy.phase1.accounting import NOT_ASKED, Account
+from dmspflow.legacy.phase1.accounting import NOT_ASKED, Account, timestamp
 from dmspflow.legacy.phase1.bench import Bench
 from dmspflow.legacy.phase1.concatenating import Concatenated
 from dmspflow.legacy.phase1.job import Job
-from dmspflow.legacy.phase1.log import Log, describe_account, timestamp
+from dmspflow.legacy.phase1.log import Log, describe_account
 from dmspflow.legacy.phase1.recipes import Recipe
 from dmspflow.legacy.phase1.request import VERSION, Request
 from dmspflow.legacy.phase1.stages import Batches, Done, Source
@@ -160,8 +160,8 @@ def store(
 def _why_nothing(request: Request, log: Log, tape: Concatenated) -> str:
     last_day = (request.end - timedelta(microseconds=1)).date()
     asked = f"{request.satellite} as {spacecraft_id(request.satellite, request.settings)}"
-    message = f"no data of {asked} for {request.start.date()} to {last_day}: {tape.holdings()}"
+    message = f"no data of {asked} for {request.start.date()} to {last_day}: {'; '.join(map(str, tape.tapes))}"
     if any(playback.verdict == ACCEPTED for playback in log.playbacks):
         losses = "; ".join(describe_account(account) for account in log.stages if account.dropped)
         message += f". No second of the accepted playbacks was kept: {losses}"
-    return message
+    return f"{message}. The first fault is in {log.faults[0]}" if log.faults else message

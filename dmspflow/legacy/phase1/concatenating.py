@@ -13,7 +13,7 @@ from dmspflow.files import copy_verified, written_whole
 from dmspflow.legacy.phase1.accounting import Account
 from dmspflow.legacy.phase1.agency import RECORD_BYTES, SSIES_FILE, Label
 from dmspflow.legacy.phase1.contents import describe
-from dmspflow.legacy.phase1.playbacks import Fault, in_sequence, survey
+from dmspflow.legacy.phase1.playbacks import in_sequence, survey
 from dmspflow.legacy.phase1.unpacking import Unpacked, unpack_records
 from dmspflow.legacy.tapes import TAPE_MARK, Tape, fault_of, framed, open_image
 
@@ -37,13 +37,27 @@ class Copied:
     seconds: int
 
 
+@dataclass(frozen=True)
+class TapeFault:
+    tape: str
+    file: int
+    record: int
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.tape}, file {self.file}, record {self.record}: {self.message}"
+
+
 @dataclass
 class TapeReport:
     name: str
     holds: str = ""
-    faults: list[Fault] = field(default_factory=list)
+    faults: list[TapeFault] = field(default_factory=list)
     sync: dict[str, int] = field(default_factory=dict)
     """By spacecraft ID, the commonest sync word."""
+
+    def __str__(self) -> str:
+        return f"{self.name} holds {self.holds}"
 
 
 @dataclass(frozen=True)
@@ -53,8 +67,9 @@ class Concatenated:
     playbacks: list[Copied]
     account: Account
 
-    def holdings(self) -> str:
-        return "; ".join(f"{tape.name} holds {tape.holds}" for tape in self.tapes)
+    @property
+    def faults(self) -> list[TapeFault]:
+        return [fault for tape in self.tapes for fault in tape.faults]
 
 
 def read_playback(stream: IO[bytes], offset: int, records: int, label: Label) -> Unpacked:
@@ -74,8 +89,9 @@ def concatenate_tapes(tapes: Sequence[tuple[str, Path]], target: Path, backup: P
             with open_image(path) as stream:
                 copied += _copy_tape(Tape(stream, RECORD_BYTES), index, output, reports[index], account)
         if not copied:
-            holdings = "; ".join(f"{report.name} holds {report.holds}" for report in reports)
-            raise DmspflowError(f"no SSIES file ({SSIES_FILE}) with a playback was found: {holdings}")
+            holdings = "; ".join(map(str, reports))
+            fault = next((f". The first fault is in {report.faults[0]}" for report in reports if report.faults), "")
+            raise DmspflowError(f"no SSIES file ({SSIES_FILE}) with a playback was found: {holdings}{fault}")
         output.write(2 * TAPE_MARK)
         for one in copied:
             account.kept += int(read_playback(output, one.offset, len(one.numbers), one.label).held.sum())
@@ -107,6 +123,7 @@ def _copy_tape(tape: Tape, index: int, output: IO[bytes], report: TapeReport, ac
     if tape.bytes_after_end and tape.records:
         found.note(tape.records[-1], f"{tape.bytes_after_end:,} bytes after the end-of-tape marker were passed over")
     report.holds = describe(tape, found)
-    report.faults = sorted(found.faults, key=lambda fault: (fault.file, fault.record))
+    in_order = sorted(found.faults, key=lambda fault: (fault[0].file, fault[0].number))
+    report.faults = [TapeFault(report.name, record.file, record.number, message) for record, message in in_order]
     report.sync = {spacecraft: counts.most_common(1)[0][0] for spacecraft, counts in census.items() if counts}
     return copied

@@ -8,7 +8,7 @@ from pathlib import Path
 from dmspflow.errors import DmspflowError, StorageError
 from dmspflow.files import stream_sha256, written_whole
 from dmspflow.formats.findings import Notes
-from dmspflow.legacy.phase1 import database
+from dmspflow.legacy.phase1 import agency, database
 from dmspflow.legacy.phase1.contents import index_any
 from dmspflow.legacy.tapes import TAPE_MARK, Record, Tape, framed, open_image
 
@@ -37,6 +37,11 @@ def _pieces(sources: Sequence[Path]) -> Iterator[bytes]:
                 while chunk := stream.read(1 << 20):
                     yield chunk
                 return
+            if tape.bytes_after_end >= agency.RECORD_BYTES:
+                raise DmspflowError(
+                    f"{path} has {tape.bytes_after_end:,} bytes after its end-of-tape marker, which a multi-file tape "
+                    "would lose: it can only be copied alone"
+                )
             for file in _files(tape):
                 yield from (framed(tape.read(record), bad=bool(record.fault)) for record in file)
                 yield TAPE_MARK

@@ -35,12 +35,15 @@ def at_minutes(fixes: Arrays, minute_s: np.ndarray, max_gap_s: int) -> Arrays:
     time_us = time_us[~legs.carried & ~np.isnan(legs.fraction)]
     legs = find_legs(fix_us, is_joined, time_us)
 
-    direction = legs.blend(unit_vectors(np.degrees(fix["latitude_rad"]), np.degrees(fix["longitude_rad"]))).astype(
-        float
+    direction, inertial, angle, altitude = (
+        legs.blend(values).astype(float)
+        for values in (
+            unit_vectors(np.degrees(fix["latitude_rad"]), np.degrees(fix["longitude_rad"])),
+            _normalised(np.stack([fix[axis] for axis in "xyz"])),
+            np.stack([np.cos(fix["orbit_angle_rad"]), np.sin(fix["orbit_angle_rad"])]),
+            fix["altitude_nmi"],
+        )
     )
-    inertial = legs.blend(_normalised(np.stack([fix[axis] for axis in "xyz"]))).astype(float)
-    angle = legs.blend(np.stack([np.cos(fix["orbit_angle_rad"]), np.sin(fix["orbit_angle_rad"])])).astype(float)
-    altitude = legs.blend(fix["altitude_nmi"]).astype(float)
     # A run's last minute ends beyond its last fix, and keeps that fix's altitude.
     ends = find_legs(fix_us, is_joined, time_us + clock.MINUTE_US)
     last_known = fix["altitude_nmi"][np.searchsorted(fix_us, time_us + clock.MINUTE_US, side="right") - 1]
@@ -67,6 +70,8 @@ def interpolate_day(job: Job, day: str, batches: Sequence[str]) -> Interpolated:
     frames = rows_of(frames, frames["time_s"] // DAY_S == number)
     minute_s = frames["time_s"] // 60 * 60
     fixes = joined([job.load(f"{batch}-fixes") for batch in batches])
+    # Most fixes come twice, in two records, and the first is used.
+    fixes = rows_of(fixes, np.argsort(~fixes["on_orbit"], kind="stable"))
     minutes = at_minutes(fixes, np.unique(minute_s), job.settings.max_gap_s)
 
     is_placed = np.isin(minute_s * clock.SECOND_US, minutes["time"])
@@ -79,5 +84,11 @@ def interpolate_day(job: Job, day: str, batches: Sequence[str]) -> Interpolated:
 
 def _off_orbit(minutes: Arrays) -> int:
     directions = unit_vectors(minutes["latitude_deg"], minutes["longitude_deg"])
-    steps = angle_between(directions[:, 1:], directions[:, :-1])[np.diff(minutes["time"]) == clock.MINUTE_US]
-    return int(np.count_nonzero((steps < _MINUTE_STEP_DEG[0]) | (steps > _MINUTE_STEP_DEG[1])))
+    follows = np.diff(minutes["time"]) == clock.MINUTE_US
+    return int(np.count_nonzero(follows & ~is_minute_step(directions[:, 1:], directions[:, :-1])))
+
+
+def is_minute_step(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Between unit vectors."""
+    step = angle_between(first, second)
+    return (step >= _MINUTE_STEP_DEG[0]) & (step <= _MINUTE_STEP_DEG[1])

@@ -6,10 +6,10 @@ from pathlib import Path
 import msgspec
 
 from dmspflow.files import write_whole
-from dmspflow.formats import clock
 from dmspflow.formats.provenance import Input
 from dmspflow.judging import Outcome
 from dmspflow.legacy.phase1.accounting import Account
+from dmspflow.legacy.phase1.concatenating import TapeFault
 from dmspflow.legacy.phase1.recipes import Recipe
 from dmspflow.legacy.phase1.request import VERSION, Settings
 from dmspflow.legacy.phase1.time_editing import ACCEPTED, Printed
@@ -37,17 +37,6 @@ class LoggedPlayback:
     ephemeris: list[Printed]
 
 
-@dataclass(frozen=True)
-class LoggedFault:
-    tape: str
-    file: int
-    record: int
-    message: str
-
-    def __str__(self) -> str:
-        return f"{self.tape}, file {self.file}, record {self.record}: {self.message}"
-
-
 @dataclass
 class Log:
     satellite: str
@@ -58,7 +47,7 @@ class Log:
     version: int = VERSION
     tapes: list[LoggedTape] = field(default_factory=list)
     playbacks: list[LoggedPlayback] = field(default_factory=list)
-    faults: list[LoggedFault] = field(default_factory=list)
+    faults: list[TapeFault] = field(default_factory=list)
     stages: list[Account] = field(default_factory=list)
     repairs: dict[str, int] = field(default_factory=dict)
     days: dict[str, Recipe] = field(default_factory=dict)
@@ -103,10 +92,6 @@ class Log:
         for title, entries in sections.items():
             lines += ["", title, *(f"  {_one_line(entry)}" for entry in entries or ["none"])]
         return lines
-
-
-def timestamp(time_us: int) -> str:
-    return f"{clock.moment(time_us):%Y-%m-%d %H:%M:%S}"
 
 
 def describe_account(account: Account) -> str:

@@ -1,22 +1,19 @@
 """Finds the SSIES playbacks on an agency tape, whatever of it is damaged."""
 
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import compress, groupby
 
 import numpy as np
 
 from dmspflow.legacy.phase1 import agency
 from dmspflow.legacy.phase1.agency import LABEL_BYTES, RECORD_BYTES, SSIES_FILE, Label
-from dmspflow.legacy.phase1.unpacking import CYCLE, places_in_cycle
+from dmspflow.legacy.phase1.unpacking import CYCLE, find_ephemerides
 from dmspflow.legacy.tapes import Record, Tape, fault_of, read_packed, six_bit_length
-from dmspflow.legacy.words import from_six_bit
+from dmspflow.legacy.words import UNIVAC_BITS, from_six_bit
 
-
-@dataclass(frozen=True)
-class Fault:
-    file: int
-    record: int
-    message: str
+# A day's worth. Each is given a whole record's room, however short it is.
+_MAX_DAMAGED = 3000
+_FILL_BYTES = (agency.LOGICAL_WORDS - agency.DATA_WORDS) * UNIVAC_BITS // 8
 
 
 @dataclass
@@ -36,12 +33,14 @@ class Survey:
     playbacks: list[Playback] = field(default_factory=list)
     experiments: dict[int, list[str]] = field(default_factory=dict)
     """By tape file, the names met in it. A file with no framing has them all in one."""
-    faults: list[Fault] = field(default_factory=list)
+    faults: list[tuple[Record, str]] = field(default_factory=list)
+    promised: list[tuple[Record, bytes]] = field(default_factory=list)
+    """The entries of the SSIES headers, each with its header."""
     has_labels: bool = False
     """A whole header or information record was met, not merely words that spell a name."""
 
     def note(self, record: Record, message: str) -> None:
-        self.faults.append(Fault(record.file, record.number, message))
+        self.faults.append((record, message))
 
 
 def survey(tape: Tape) -> Survey:
@@ -55,7 +54,14 @@ def survey(tape: Tape) -> Survey:
             names = [name]
         found.experiments[file] = list(dict.fromkeys(names))
         if SSIES_FILE in names:
-            _take_playbacks(sections, found)
+            _take_playbacks(tape, sections, found)
+        elif not names and (find_ephemerides(_data_of(tape, sections[0].records[:CYCLE]))[0] >= 0).any():
+            found.note(sections[0].start, "the file has data records, but nothing says whose: they are passed over")
+    taken = {playback.label for playback in found.playbacks}
+    for header, entry in found.promised:
+        if (label := agency.read_label(entry)) and label.logical_records and label not in taken:
+            absent = f"{label.spacecraft_id} rev {label.rev}"
+            found.note(header, f"{absent} is listed here, but no playback follows that agrees with it")
     return found
 
 
@@ -84,7 +90,7 @@ def _entries(record: bytes) -> list[bytes]:
     return [entry for entry in entries if agency.read_label(entry)]
 
 
-def _take_playbacks(sections: list[Playback], found: Survey) -> None:
+def _take_playbacks(tape: Tape, sections: list[Playback], found: Survey) -> None:
     present = {section.label for section in sections if section.records and not _is_header(section)}
     listed: list[bytes] = []
     for section in sections:
@@ -98,9 +104,10 @@ def _take_playbacks(sections: list[Playback], found: Survey) -> None:
         if label and section.information and _is_header(section):
             follower = len(listed)
             listed += _entries(section.information)
+            found.promised += [(section.start, entry) for entry in listed[follower:]]
         elif label:
             follower = next((n + 1 for n, entry in enumerate(listed) if agency.read_label(entry) == label), len(listed))
-            rest = _take_own(section, _missing(listed, follower, present) is not None, found)
+            rest = _take_own(tape, section, _missing(listed, follower, present) is not None, found)
         # What is left over belongs to playbacks whose information record is lost.
         while any(not fault_of(record, RECORD_BYTES) for record in rest):
             entry = _missing(listed, follower, present)
@@ -110,7 +117,7 @@ def _take_playbacks(sections: list[Playback], found: Survey) -> None:
             if len(rest) > (lost.label.physical_records if lost.label else len(rest)) or _is_damaged(rest[0]):
                 lost.records = rest[1:]
             follower += 1
-            rest = _take_own(lost, _missing(listed, follower, present) is not None, found)
+            rest = _take_own(tape, lost, _missing(listed, follower, present) is not None, found)
 
 
 def _is_damaged(record: Record) -> bool:
@@ -134,7 +141,7 @@ def _missing(listed: list[bytes], index: int, present: set[Label | None]) -> byt
     return listed[index] if index < len(listed) and agency.read_label(listed[index]) not in present else None
 
 
-def _take_own(playback: Playback, next_is_missing: bool, found: Survey) -> list[Record]:
+def _take_own(tape: Tape, playback: Playback, next_is_missing: bool, found: Survey) -> list[Record]:
     """Adds the playback, and gives back the records that run on beyond it."""
     found.playbacks.append(playback)
     records, label = playback.records, playback.label
@@ -146,9 +153,35 @@ def _take_own(playback: Playback, next_is_missing: bool, found: Survey) -> list[
             end = declared if declared in damaged or next_is_missing else damaged[-1]
             playback.records = records[:end]
             return records[end:]
+    if (start := _start_of_another(tape, records, declared)) is not None:
+        playback.records = records[:declared]
+        return records[start:]
     if len(records) != declared:
         found.note(playback.start, f"the playback should have {declared:,} data records, and has {len(records):,}")
     return []
+
+
+def _start_of_another(tape: Tape, records: list[Record], declared: int) -> int | None:
+    """Where its data begins, if a playback runs on into one of which nothing else tells."""
+    if len(records) <= declared:
+        return None
+    first = max(declared - 2, 0)
+    places, seconds = find_ephemerides(_data_of(tape, records[first : declared + 2]))
+    for index in np.flatnonzero(places == 0).tolist():
+        # A count may be too low, and then the times go on. The logical record before lies two physical ones back.
+        goes_on = index >= 2 and places[index - 2] >= 0 and abs(seconds[index] - seconds[index - 2]) in (60, 86_340)
+        if first + index >= declared and not goes_on:
+            return first + index
+    return None
+
+
+def _data_of(tape: Tape, records: list[Record]) -> np.ndarray:
+    """Zero where a record is damaged."""
+    data = np.zeros((len(records), RECORD_BYTES), np.uint8)
+    for index, record in enumerate(records):
+        if not _is_damaged(record):
+            data[index] = np.frombuffer(read_packed(tape.stream, record, RECORD_BYTES), np.uint8)
+    return data
 
 
 def in_sequence(tape: Tape, playback: Playback, found: Survey) -> tuple[list[Record | None], np.ndarray]:
@@ -156,24 +189,33 @@ def in_sequence(tape: Tape, playback: Playback, found: Survey) -> tuple[list[Rec
 
     Logical records are found by counting, so one record too few or too many would spoil all that follow.
     """
-    data = np.zeros((len(playback.records) + 1, RECORD_BYTES), np.uint8)
-    for index, record in enumerate(playback.records):
-        if not _is_damaged(record):
-            data[index] = np.frombuffer(read_packed(tape.stream, record, RECORD_BYTES), np.uint8)
+    surplus = set([record for record in playback.records if _is_damaged(record)][_MAX_DAMAGED:])
+    records = [record for record in playback.records if record not in surplus]
+    data = _data_of(tape, records)
+    is_copy = np.append(False, (data[1:] == data[:-1]).all(axis=1))[: len(data)] & data.any(axis=1)
+    for record in compress(records, is_copy):
+        found.note(record, "the record repeats the one before it, and is passed over")
+    records, data = list(compress(records, ~is_copy)), data[~is_copy]
+    places = find_ephemerides(data)[0]
+    # With no ephemeris after it, a missing record shows only by the zero fill that ends a playback coming early.
+    is_one_short = (label := playback.label) and 0 < len(data) == label.physical_records - 1
+    if is_one_short and places[-1] < 0 and data[-1].any() and not data[-1, -_FILL_BYTES:].any():
+        places[-1] = len(data) % CYCLE
     order: list[int] = []
     unplaced: list[int] = []
-    for index, place in enumerate(places_in_cycle(data[:-1]).tolist()):
+    for index, place in enumerate(places.tolist()):
         if place < 0:
             unplaced.append(index)
             continue
         room = (place - len(order)) % CYCLE
         if len(unplaced) % CYCLE != room:
-            sound = [one for one in unplaced if not _is_damaged(playback.records[one])]
+            sound = [one for one in unplaced if not _is_damaged(records[one])]
             fits = len(sound) % CYCLE == room
             outcome = "stray ones are passed over" if fits else f"the {room} that belong before it count as unreadable"
-            found.note(playback.records[index], f"the records before this one are out of step: {outcome}")
+            found.note(records[index], f"the records before this one are out of step: {outcome}")
             unplaced = sound if fits else [-1] * room
         order += [*unplaced, index]
         unplaced = []
     order += unplaced
-    return [playback.records[index] if index >= 0 else None for index in order], data[order]
+    is_there = np.array(order, int) >= 0
+    return [records[index] if index >= 0 else None for index in order], data[order] * is_there[:, None]

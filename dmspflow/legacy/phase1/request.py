@@ -13,13 +13,15 @@ from dmspflow.satellites import TIMED, parse_satellite
 from dmspflow.selection import Moment, Selection
 from dmspflow.user_text import printable
 
-VERSION = 1
+VERSION = 2
 """Raise it when the same tapes and settings give another database."""
 RECORD_REACH_S = 300
 """A frame further than this from its logical record's ephemeris is not of that record."""
 
 # The database's year has six bits, counted from 1950.
 _YEARS = range(1950, 2014)
+_OWN_FOLDERS = ("database", "concatenated", "backup", "logs", "work")
+_NOTES = (".json", ".log", ".md", ".txt")
 
 
 @dataclass(frozen=True)
@@ -65,19 +67,27 @@ def parse_epoch(text: str) -> float | None:
         raise UsageError(f"{text!r} is not an epoch: give a year, or the word date") from None
 
 
-def find_tapes(sources: Iterable[str | os.PathLike[str]]) -> tuple[Path, ...]:
-    """Files, and the files of folders and globs, in the order given."""
+def find_tapes(sources: Iterable[str | os.PathLike[str]], out: Path | None = None) -> tuple[Path, ...]:
+    """Files, and the files of folders and globs, in the order given. What Phase I wrote to `out` must be named."""
     tapes: list[Path] = []
     for source in (os.path.expanduser(source) for source in sources):
         if "://" in source:
             raise UsageError(f"{source} cannot be read: tapes must be local files")
         found = []
         for path in map(Path, [source] if os.path.exists(source) else sorted(glob.glob(source, recursive=True))):
-            found += sorted(path.rglob("[!.]*")) if path.is_dir() else [path]
-        if not (files := [Path(os.path.abspath(path)) for path in found if path.is_file()]):
+            found += _tapes_in(path) if path.is_dir() else [path]
+        files = [Path(os.path.abspath(path)) for path in found if path.is_file()]
+        for own in (out / name for name in _OWN_FOLDERS) if out else ():
+            if not Path(os.path.abspath(source)).is_relative_to(own):
+                files = [path for path in files if not path.is_relative_to(own)]
+        if not files:
             raise DmspflowError(f"{printable(source)}: no such file, or no files there")
         tapes += files
     return tuple(dict.fromkeys(tapes))
+
+
+def _tapes_in(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.rglob("[!.]*") if path.suffix.lower() not in _NOTES)
 
 
 @dataclass(frozen=True)
@@ -109,4 +119,4 @@ class Request:
         if "://" in os.fspath(out):
             raise UsageError(f"--out must be a local folder, not {out}")
         folder = Path(os.path.abspath(os.path.expanduser(out)))
-        return cls(find_tapes(tapes), name, asked.start, asked.end, folder, settings or Settings())
+        return cls(find_tapes(tapes, folder), name, asked.start, asked.end, folder, settings or Settings())

@@ -10,11 +10,11 @@ from dmspflow.formats import clock
 from dmspflow.formats.provenance import Input
 from dmspflow.judging import Observation
 from dmspflow.legacy.phase1 import agency, interpolating, merging, telemetry_editing, time_editing
-from dmspflow.legacy.phase1.accounting import DAY_S, NOT_ASKED, Account, total
+from dmspflow.legacy.phase1.accounting import DAY_S, NOT_ASKED, Account, timestamp, total
 from dmspflow.legacy.phase1.bench import Bench
-from dmspflow.legacy.phase1.concatenating import Concatenated, Copied, concatenate_tapes
+from dmspflow.legacy.phase1.concatenating import Concatenated, Copied, TapeFault, concatenate_tapes
 from dmspflow.legacy.phase1.job import Job
-from dmspflow.legacy.phase1.log import Log, LoggedFault, LoggedPlayback, LoggedTape, timestamp
+from dmspflow.legacy.phase1.log import Log, LoggedPlayback, LoggedTape
 from dmspflow.legacy.phase1.time_editing import ACCEPTED, Inspected
 from dmspflow.legacy.resuming import recall, remember
 
@@ -53,13 +53,12 @@ def concatenate(sources: Sequence[Source], target: Path) -> tuple[Concatenated, 
             remove_partial_files(target.parent)
             remove_partial_files(backup.parent)
             done = remember(index, concatenate_tapes([(one.tape.name, one.path) for one in sources], target, backup))
-    faults = [(tape.name, fault) for tape in done.tapes for fault in tape.faults]
     idle = [tape for number, tape in enumerate(done.tapes) if all(one.tape != number for one in done.playbacks)]
     return done, {
-        "faults": len(faults),
-        "first_fault": str(LoggedFault(faults[0][0], **vars(faults[0][1]))) if faults else "",
+        "faults": len(done.faults),
+        "first_fault": str(next(iter(done.faults), "")),
         "tapes_without_ssies": len(idle),
-        "idle": "; ".join(f"{tape.name} holds {tape.holds}" for tape in idle[:3]),
+        "idle": "; ".join(map(str, idle[:3])),
     }
 
 
@@ -104,7 +103,7 @@ def edit_times(bench: Bench, sources: Sequence[Source], tape: Concatenated, batc
     syncs = {one.tape: f"0o{sync_of(one):012o}" for batch in batches.values() for one in batch}
     for number, (source, report) in enumerate(zip(sources, tape.tapes, strict=True)):
         log.tapes.append(LoggedTape(source.tape, report.holds, syncs.get(number)))
-        log.faults += [LoggedFault(report.name, **vars(fault)) for fault in report.faults]
+    log.faults += tape.faults
 
     done = Done(time_editing.STAGE, [item for one in edited.values() for item in one.days.items()])
     for playback in tape.playbacks:
@@ -130,7 +129,7 @@ def _log_playback(log: Log, tape: str, playback: Copied, verdict: str, seen: Ins
         for record in records:
             number = playback.numbers[record * agency.LOGICAL_WORDS // agency.RECORD_WORDS]
             message = f"the ephemeris of logical record {record + 1} has {fault}"
-            log.faults.append(LoggedFault(tape, playback.file, number, message))
+            log.faults.append(TapeFault(tape, playback.file, number, message))
 
 
 def edit_telemetry(bench: Bench, batches: Batches, log: Log) -> Done:

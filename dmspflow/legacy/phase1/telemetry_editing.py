@@ -88,6 +88,14 @@ def _groups(time_s: np.ndarray) -> list[list[int]]:
     return sorted(order[first : last + 1].tolist() for first, last in edges.tolist())
 
 
+def displaced(time_s: np.ndarray) -> np.ndarray:
+    """Times whose two neighbours leave one second vacant between them, and that are not that second."""
+    before, after = time_s[:-2], time_s[2:]
+    is_displaced = np.zeros(len(time_s), bool)
+    is_displaced[1:-1] = (np.abs(after - before) == 2) & ~np.isin((before + after) // 2, time_s)
+    return is_displaced
+
+
 def _out_of_step(time_s: np.ndarray) -> np.ndarray:
     in_step = np.concatenate([[False], np.abs(np.diff(time_s)) == 1, [False]])
     return ~(in_step[1:] | in_step[:-1])[: len(time_s)]
@@ -113,6 +121,7 @@ def edit_batch_telemetry(job: Job, batch: str) -> TelemetryEdited:
         rows = without("repeated_frame", rows, copies)
         time_s[rows], homeless = spread_repeats(time_s[rows], position, job.settings.max_shift_s)
         rows = without("no_vacant_slot", rows, homeless)
+        rows = without("far_from_neighbours", rows, displaced(time_s[rows]))
         doubtful[rows] = _out_of_step(time_s[rows])
         repeats_left += int(repeats_in_window(time_s[rows]).sum())
         kept.append(without(OUTSIDE_INTERVAL, rows, (time_s[rows] < job.start_s) | (time_s[rows] >= job.end_s)))

@@ -7,9 +7,11 @@ import numpy as np
 
 from dmspflow.errors import UsageError
 from dmspflow.formats import clock
+from dmspflow.geo.sphere import unit_vectors
 from dmspflow.legacy.phase1 import agency
-from dmspflow.legacy.phase1.accounting import DAY_S, OUTSIDE_INTERVAL, Account, Ledger
+from dmspflow.legacy.phase1.accounting import DAY_S, OUTSIDE_INTERVAL, Account, Ledger, timestamp
 from dmspflow.legacy.phase1.concatenating import Copied, read_playback
+from dmspflow.legacy.phase1.interpolating import is_minute_step
 from dmspflow.legacy.phase1.job import Arrays, Job, joined
 from dmspflow.legacy.phase1.request import RECORD_REACH_S, Settings
 from dmspflow.legacy.phase1.unpacking import Unpacked
@@ -77,6 +79,7 @@ def edit_batch_times(job: Job, batch: str, playbacks: Sequence[tuple[Copied, int
             is_bad = unpacked.ephemeris_is_readable & ~is_timed & unpacked.held.any(axis=1)
             frames = _timed_frames(job, unpacked, _record_times(fix, is_timed, span_us), is_bad, sync, ledger)
             times.append(frames | {"playback": np.full(len(frames["time_s"]), index)})
+            fix["on_orbit"] = np.repeat(_is_on_orbit(fix)[:, None], 2, axis=1)
             fixes.append({name: values[is_placed] for name, values in fix.items()})
             unplaced = np.flatnonzero(is_timed & ~is_placed.all(axis=1)).tolist()
             inspected.append(Inspected(_printed(fix, is_placed[:, 0]), np.flatnonzero(is_bad).tolist(), unplaced))
@@ -114,6 +117,12 @@ def _is_position(fix: Arrays) -> np.ndarray:
         & (fix["altitude_nmi"] <= _ALTITUDE_NMI[1])
         & ((fix["x"] != 0) | (fix["y"] != 0) | (fix["z"] != 0))
     )
+
+
+def _is_on_orbit(fix: Arrays) -> np.ndarray:
+    """Whether a record's two fixes are a minute's step apart."""
+    directions = unit_vectors(np.degrees(fix["latitude_rad"]), np.degrees(fix["longitude_rad"]))
+    return is_minute_step(directions[..., 0], directions[..., 1])
 
 
 def _record_times(fix: Arrays, is_timed: np.ndarray, span_us: tuple[int, int]) -> np.ndarray:
@@ -157,7 +166,7 @@ def _printed(fix: Arrays, is_placed: np.ndarray) -> list[Printed]:
     return [
         Printed(
             record + 1,
-            f"{clock.moment(fix['time_s'][record, 0] * clock.SECOND_US):%Y-%m-%d %H:%M:%S}",
+            timestamp(fix["time_s"][record, 0] * clock.SECOND_US),
             round(float(np.degrees(fix["latitude_rad"][record, 0])), 2),
             round(float(np.degrees(fix["longitude_rad"][record, 0]) % 360), 2),
             round(float(fix["altitude_nmi"][record, 0]), 1),

@@ -57,9 +57,12 @@ def unpack_records(data: np.ndarray, sound: np.ndarray, declared: int) -> Unpack
     )
 
 
-def places_in_cycle(data: np.ndarray) -> np.ndarray:
-    """Each physical record's place among the nine, told by where an ephemeris lies in it; -1 where none does."""
-    places = np.full(len(data), -1)
+def find_ephemerides(data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each physical record's place among the nine, told by where an ephemeris lies in it, and that one's second of day.
+
+    The place is -1 where none does.
+    """
+    places, seconds = np.full(len(data), -1), np.zeros(len(data))
     for start in range(0, CYCLE * RECORD_WORDS, LOGICAL_WORDS):
         place, word = divmod(start, RECORD_WORDS)
         fixes = agency.read_fixes(unpack_words(data[:, _bytes(word) : _bytes(word + EPHEMERIS_WORDS)], UNIVAC_BITS))
@@ -69,5 +72,5 @@ def places_in_cycle(data: np.ndarray) -> np.ndarray:
             & (latitude > 1e-3).any(axis=1)
             & ((second[:, 0] - second[:, 1]) % 86_400 == 60)
         )
-        places[is_ephemeris] = place
-    return places
+        places[is_ephemeris], seconds[is_ephemeris] = place, second[is_ephemeris, 0]
+    return places, seconds
