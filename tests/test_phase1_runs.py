@@ -26,6 +26,7 @@ from dmspflow.legacy.phase1.database import read_days
 from dmspflow.legacy.phase1.remake import remake
 from dmspflow.legacy.phase1.request import Request, Settings
 from dmspflow.legacy.phase1.storing import Shelf
+from dmspflow.pipeline.phase1 import run_phase1
 from dmspflow.simulate.playbacks import FAULTS
 from dmspflow.simulate.span import Span
 from dmspflow.simulate.tapes import counting_pattern, write_tapes
@@ -80,11 +81,12 @@ def test_simulated_faults_cost_exactly_what_the_truth_says(span, workers, tmp_pa
     assert summary["repairs"]["moved_to_vacant_slot"] == truth.moved
 
 
-def test_the_simulate_command_writes_tapes_that_phase1_reads(tmp_path):
+def test_the_simulate_command_writes_tapes_that_phase1_reads_and_marks_as_simulated(tmp_path, inline_workers):
     made = cli("simulate", "--out", tmp_path, "--end", "1988-01-05T00:20", "--no-archive", "--json").json
-    assert (
-        run(made["tapes"], tmp_path / "out")["seconds"] == json.loads((tmp_path / "truth.json").read_text())["seconds"]
-    )
+    request = Request.parse(made["tapes"], 8, "1988-01-05", "1988-01-05", tmp_path / "out")
+    summary = run_phase1(request, QUICK, str(tmp_path / "lake"))
+    assert summary["seconds"] == json.loads((tmp_path / "truth.json").read_text())["seconds"]
+    assert all((tmp_path / folder / "SIMULATED.txt").exists() for folder in ("out", "lake"))
 
 
 def test_runs_for_other_days_add_up_to_one_run_even_at_the_same_time(tape, tmp_path):
@@ -221,6 +223,7 @@ def test_each_expectation_can_fail(suite, check):
         (("--sync", "089"), "not a sync word"),
         (("--cgm-epoch", "nan"), "--cgm-epoch must be from 1900 to 2030"),
         (("--satellite", "F11"), "give it with --spacecraft-id"),
+        (("--out", "s3://bucket/out"), "tapes go to a local disk"),
         (("--end", "2014-01-01"), "only the years 1950 to 2013"),
     ],
 )

@@ -110,6 +110,7 @@ def test_no_tape_is_written_over_unasked(tmp_path):
     one, two = write(tmp_path, "one.tap", simh(b"one")), write(tmp_path, "two.tap", simh(b"two"))
     assert "give --force" in cli("tape", "copy", one, two).err
     assert cli("tape", "copy", one, "--out", one, "--force").status == 2
+    assert cli("tape", "copy", one, "--out", "s3://bucket/two.tap").status == 2
     assert (one.read_bytes(), two.read_bytes()) == (simh(b"one"), simh(b"two"))
 
 
