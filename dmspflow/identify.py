@@ -10,7 +10,13 @@ from dmspflow.products import FORMATS
 from dmspflow.selection import Selection
 
 _MARKUP = (b"<!doctype", b"<html", b"<?xml", b"<head", b"<body", b"<error", b"<h1", b"<title")
-_OTHER_PACKING = {b"PK\x03\x04": "zip", b"BZh": "bzip2", b"\xfd7zXZ": "xz", b"\x1f\x9d": "compress (.Z)"}
+_OTHER_PACKING = {
+    "zip": (0, b"PK\x03\x04"),
+    "tar": (257, b"ustar"),
+    "bzip2": (0, b"BZh"),
+    "xz": (0, b"\xfd7zXZ"),
+    "compress (.Z)": (0, b"\x1f\x9d"),
+}
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,11 @@ def read_name(name: str) -> Named | None:
 def identify(name: str, start: bytes) -> tuple[Format, Claim]:
     """`start` is the first `SNIFF_BYTES` of the gunzipped content."""
     named = read_name(name)
+    # Before any sniffing, which would find the records in a bundle, and take its files for one.
+    for packing, (offset, magic) in _OTHER_PACKING.items():
+        if start.startswith(magic, offset):
+            refusal = Undecodable if named and named.is_proper else Unrecognised
+            raise refusal(f"it is packed with {packing}: unpack it first; only gzip is read", "packed")
     if named and named.format.sniff(start):
         return named.format, named.claim
     for format in FORMATS.values():
@@ -45,9 +56,6 @@ def identify(name: str, start: bytes) -> tuple[Format, Claim]:
         raise Undecodable("the file is empty", "empty")
     if start.removeprefix(b"\xef\xbb\xbf").lstrip()[:16].lower().startswith(_MARKUP):
         raise Undecodable("it is an HTML or XML page, probably a server's error page, not data", "error_page")
-    for magic, packing in _OTHER_PACKING.items():
-        if start.startswith(magic):
-            raise Undecodable(f"it is packed with {packing}: unpack it first; only gzip is read", "packed")
     # Its start may be damaged, and the rest sound.
     return named.format, named.claim
 
