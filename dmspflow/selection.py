@@ -70,6 +70,8 @@ def parse_moment(moment: Moment, whole_day: bool = False) -> datetime:
     try:
         value = moment if isinstance(moment, date) else _from_iso(str(moment).strip())
         if not isinstance(value, datetime):
+            if whole_day and value == date.max:  # the usual way to write "no end"
+                return datetime.max.replace(tzinfo=UTC)
             return datetime.combine(value + timedelta(days=whole_day), time(), UTC)
         return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
     except (ValueError, OverflowError):

@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 from datetime import date, datetime, timedelta, timezone
@@ -39,6 +40,7 @@ def test_everything_in_order_of_time(lake):
         ({"satellite": "F15", "drop_flagged": ["position_carried"]}, 241),
         ({"satellite": "F15", "drop_flagged": True}, 241),
         ({"satellite": "F15", "drop_flagged": "spike"}, 300),
+        ({"satellite": "F15", "drop_flagged": None, "end": "9999-12-31"}, 300),
     ],
 )
 def test_selection(lake, selection, rows):
@@ -51,6 +53,12 @@ def test_one_day_lists_one_partition(lake, monkeypatch):
     monkeypatch.setattr(DiskStore, "walk", lambda store, prefix: listed.append(prefix) or walk(store, prefix))
     dmspflow.read(lake, "ssm", satellite="F16", start="2009-07-18", end="2009-07-18")
     assert listed == ["ssm/satellite=F16/year=2009"]
+
+
+def test_stray_copy_in_another_partition_doubles_no_row(lake, tmp_path):
+    partitions = shutil.copytree(lake, tmp_path / "lake") / "ssm" / "satellite=F15"
+    shutil.copytree(partitions / "year=2009", partitions / "year=2010")
+    assert len(dmspflow.read(tmp_path / "lake", "ssm", satellite="F15")) == 300
 
 
 def test_empty_read_says_what_there_is(lake):

@@ -76,7 +76,7 @@ class Query:
             for path in self.lake.walk(folder)
             if path.endswith(".parquet")
         )
-        chosen = [granule for granule in found if granule and reach.has(granule)]
+        chosen = {granule for granule in found if granule and reach.has(granule)}
         return sorted(chosen, key=lambda granule: (granule.stem, granule.satellite))
 
     def pieces(self) -> Iterator[pa.Table]:
@@ -185,7 +185,7 @@ def read(
 
 
 def _mask(spec: TableSpec, drop_flagged: bool | str | Sequence[str]) -> int:
-    if isinstance(drop_flagged, bool):
+    if not drop_flagged or isinstance(drop_flagged, bool):
         return -1 if drop_flagged else 0
     values = {flag.name: flag.value for flag in spec.flags}
     names = {drop_flagged} if isinstance(drop_flagged, str) else set(drop_flagged)
