@@ -37,7 +37,8 @@ def rollback(name: Name, lake: options.Lake, as_json: options.AsJson = False) ->
         print_json({"campaign": name, "restored": restored, "left": left})
     else:
         say(f"Restored {restored:,} granules to what they were before {name}.")
-        say_list("Left alone, because a later run has written them (roll later campaigns back first)", left)
+        why = "a later run has written them (roll later campaigns back first), or their history is lost"
+        say_list(f"Left alone, because {why}", left)
     if left:
         raise Exit(EXIT_FAILED)
 

@@ -70,7 +70,7 @@ def with_differences(lake: Store, campaign: Campaign) -> Campaign:
 
 
 def roll_back(lake: Store, name: str) -> tuple[int, list[str]]:
-    """How many granules are back as they were, and which were left because a later run has written them."""
+    """How many granules are back as they were, and which had to be left as they are."""
     campaign = _named(lake, name)
     if campaign.state in ("pruned", "rolled back"):
         raise DmspflowError(f"the campaign {name} cannot be rolled back: it is already {campaign.state}")

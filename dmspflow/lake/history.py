@@ -57,19 +57,26 @@ def keep(lake: Store, campaign: str, granule: Granule, receipt: Receipt | None, 
 
 def is_kept(kept: Kept, current: Receipt | None, campaign: str) -> bool:
     """Whether nobody but the campaign has written the granule since it was kept."""
-    return current is None or current == kept.receipt or current.campaign == campaign
+    if current is None:
+        return kept.receipt is None or not any(table.rows_after for table in kept.differences.values())
+    return current == kept.receipt or current.campaign == campaign
 
 
 def restore(lake: Store, campaign: str, kept: Kept) -> bool:
-    """False, with nothing touched, where a later run has written the granule."""
+    """False, with nothing touched, where a later run has written the granule, or what it had is lost."""
     with locked(lake, kept.granule) as lock:
         current = load_receipt(lake, kept.granule)
         if not is_kept(kept, current, campaign):
             return False
-        former_paths = {table.path for table in kept.receipt.tables.values()} if kept.receipt else set()
-        for path in sorted(former_paths | object_paths(kept.granule, current)):
+        former = {table.path: table for table in kept.receipt.tables.values()} if kept.receipt else {}
+        altered = set(former.values()) - set(current.tables.values() if current else ())
+        if not all(lake.exists(replaced_copy(campaign, table.path)) for table in altered):
+            return False
+        for path in sorted(former.keys() | object_paths(kept.granule, current)):
             lock.before_write()
-            if not (path in former_paths and lake.copy(replaced_copy(campaign, path), path)):
+            if path in former:
+                lake.copy(replaced_copy(campaign, path), path)
+            else:
                 lake.delete(path)
         lock.before_write()
         save_receipt(lake, kept.granule, kept.receipt)
