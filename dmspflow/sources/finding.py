@@ -3,7 +3,7 @@
 import glob
 import os
 import stat
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache
 from urllib.parse import urljoin
@@ -36,18 +36,28 @@ def find(sources: Iterable[str], selection: Selection, lake_url: str | None = No
     """Files whose names put them outside the selection are left out, as is a lake that lies among them."""
     listing = Listing()
     described: dict[str, Offer] = {}
+    real = cache(lambda location: location.rstrip("/") if is_url(location) else os.path.realpath(location))
+    lake = lake_url and real(lake_url)
+
+    def in_lake(folder: str) -> bool:
+        return bool(lake) and f"{real(folder)}/".startswith(f"{lake}/")
+
     for source in map(resolve, sources):
+        if real(source) == lake:
+            raise UsageError(f"the source {printable(source)} is the lake itself: give the lake a folder of its own")
         found = Listing(unrecognised=listing.unrecognised, absent=listing.absent, failed=listing.failed)
         if not is_url(source):
-            _find_on_disk(source, found, lake_url)
+            _find_on_disk(source, found, lambda folder: real(folder) == lake)
         elif source.startswith("s3://"):
             _find_on_s3(source, found)
         else:
             from dmspflow.sources.crawling import crawl  # aiohttp is slow to load, and seldom needed
 
             crawl(source, selection, found)
-        lake = f"{lake_url}/" if lake_url and not f"{source}/".startswith(f"{lake_url}/") else None
-        described |= {offer.location: offer for offer in found.offers if not (lake and offer.location.startswith(lake))}
+        asked_for = in_lake(source)
+        described |= {
+            offer.location: offer for offer in found.offers if asked_for or not in_lake(os.path.dirname(offer.location))
+        }
 
     @cache
     def provenance_in(folder: str) -> dict[str, Provenance]:
@@ -88,7 +98,7 @@ def _read_provenance(listed: Offer | None, location: str) -> dict[str, Provenanc
     return {undecorated(name): entry for name, entry in load_provenance(data, printable(location)).items()}
 
 
-def _find_on_disk(source: str, listing: Listing, lake_url: str | None) -> None:
+def _find_on_disk(source: str, listing: Listing, is_lake: Callable[[str], bool]) -> None:
     paths = [source] if os.path.lexists(source) else sorted(glob.glob(source, recursive=True))
     if not paths:
         raise DmspflowError(f"{printable(source)}: no such file or folder")
@@ -102,7 +112,7 @@ def _find_on_disk(source: str, listing: Listing, lake_url: str | None) -> None:
                 listing.offers.append(Offer(path, printable(os.path.basename(path)), status.st_size, stamp))
             elif not stat.S_ISDIR(status.st_mode):
                 listing.unrecognised.append(printable(path))
-            elif (status.st_dev, status.st_ino) not in visited and path != lake_url:  # links may form a loop
+            elif (status.st_dev, status.st_ino) not in visited and not is_lake(path):  # links may form a loop
                 visited.add((status.st_dev, status.st_ino))
                 paths += [os.path.join(path, name) for name in os.listdir(path)]
         except FileNotFoundError:

@@ -1,20 +1,35 @@
 """The mark that follows simulated files from folder to folder, and into a lake."""
 
 import os
-from collections.abc import Iterable
+import re
+from collections.abc import Collection, Iterable
+from contextlib import suppress
 from pathlib import Path
 
+from dmspflow.errors import DmspflowError
 from dmspflow.files import write_whole
+from dmspflow.sources.fetching import fetch
+from dmspflow.sources.offer import Offer, is_url
 
 SIMULATED = "SIMULATED.txt"
 NOTICE = b"Some or all of the data here are simulated, not flight data. Delete this file once none of them is left.\n"
-# The mark lies one folder up, so that these hold nothing but data.
-_DATA_FOLDERS = ("tapes", "archive", "database", "days")
+# The mark lies beside these folders, so that they hold nothing but data. A host or a bucket is no folder.
+_DATA_FOLDER = re.compile(r"(?<![^/])(?<!://)(tapes|archive|database|days|_raw)(?![^/])")
 
 
-def any_simulated(files: Iterable[str | Path]) -> bool:
-    folders = map(Path, {os.path.dirname(file) for file in files})
-    return any((folder.parent / SIMULATED).exists() for folder in folders if folder.name in _DATA_FOLDERS)
+def any_simulated(files: Iterable[str | Path], listed: Collection[str] = ()) -> bool:
+    """On the web, only a mark that is among the `listed` URLs is seen."""
+    folders = {os.path.dirname(file) for file in files}
+    marks = {folder[: found.start()] + SIMULATED for folder in folders for found in _DATA_FOLDER.finditer(folder)}
+    return any(mark in listed or _exists(mark) for mark in marks)
+
+
+def _exists(mark: str) -> bool:
+    if not is_url(mark):
+        return os.path.exists(mark)
+    with suppress(DmspflowError):
+        return mark.startswith("s3://") and fetch(Offer(mark, SIMULATED)) is not None
+    return False
 
 
 def mark_folder(folder: Path) -> None:
