@@ -1,4 +1,6 @@
+import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -92,6 +94,33 @@ def test_rollback_leaves_what_a_later_run_wrote(lake):
     assert (ran.status, ran.json["restored"], ran.json["left"]) == (1, 2, ["ssj/F16/2009-07-18"])
     assert [cli("campaign", "rollback", name, "--lake", lake).status for name in ("second", "first")] == [0, 0]
     assert {receipt.campaign for receipt in receipts(lake).values()} == {None}
+
+
+def test_rollback_leaves_a_granule_that_a_later_run_removed(tmp_path):
+    lake = tmp_path / "lake"
+    ingest(write(tmp_path, "day.bin", simulated(day=18)[1]), lake=lake)
+    reprocess(lake, "--force", "--name", "all")
+    ingest(write(tmp_path, "day.bin", simulated(day=19)[1]), lake=lake)
+    assert cli("campaign", "rollback", "all", "--lake", lake, "--json").json["left"] == ["ssm/F16/2009-07-18"]
+    assert list(receipts(lake)) == ["ssm/F16/2009-07-19"]
+
+
+def test_rollback_without_its_history_deletes_nothing(lake, monkeypatch):
+    upgrade_ssm(monkeypatch)
+    reprocess(lake, "--force", "--name", "all")
+    shutil.rmtree(lake / "_history/all/replaced")
+    before = parquet_objects(lake)
+    ran = cli("campaign", "rollback", "all", "--lake", lake, "--json")
+    assert (ran.status, ran.json["restored"], len(ran.json["left"])) == (1, 1, 2)
+    assert parquet_objects(lake) == before and cli("verify", "--lake", lake).status == 0
+
+
+@pytest.mark.parametrize("damage", [Path.unlink, lambda path: path.write_bytes(b"overwritten")])
+def test_rebuild_from_the_original_mends_the_raw_copy(lake, tmp_path, damage):
+    damage(lake / receipts(lake)["ssm/F16/2009-07-18"].sources[0].raw_copy)
+    write(tmp_path, *simulated(day=18))
+    assert reprocess(lake, "--force", "--product", "ssm")["published"] == 2
+    assert cli("verify", "--lake", lake).status == 0
 
 
 def test_pruned_history_keeps_only_the_record(lake):

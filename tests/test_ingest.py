@@ -97,9 +97,30 @@ def test_changed_source_replaces_its_former_self(tmp_path):
     ingest(write(tmp_path, "day.bin", CONTENT), lake=lake)
     ingest(write(tmp_path / "again", "day.bin", CONTENT[: 2 * RECORD]), lake=lake)
     assert rows(lake) == {"ssm/F16/2009-07-18": 120}
-    assert ingest(write(tmp_path, "day.bin", simulated(day=19)[1]), lake=lake)["removed"] == 1
+    assert ingest(write(tmp_path / "again", "day.bin", simulated(day=19)[1]), lake=lake)["removed"] == 1
     assert rows(lake) == {"ssm/F16/2009-07-19": 300}
     assert len(parquet_objects(lake)) == 2
+
+
+def test_namesake_of_another_place_and_day_is_another_file(tmp_path):
+    for day in (18, 19):
+        ingest(write(tmp_path / str(day), "download", simulated(day=day)[1]), lake=tmp_path / "lake")
+    assert list(rows(tmp_path / "lake")) == ["ssm/F16/2009-07-18", "ssm/F16/2009-07-19"]
+
+
+def test_changed_source_leaves_the_namesake_that_came_with_it(tmp_path):
+    first, second = write(tmp_path / "a", NAME, CONTENT[: 5 * RECORD]), write(tmp_path, NAME, CONTENT[5 * RECORD :])
+    ingest(first, second, lake=tmp_path / "lake")
+    assert ingest(write(tmp_path / "a", NAME, CONTENT[: 4 * RECORD]), lake=tmp_path / "lake")["rows"] == 540
+
+
+def test_changed_source_outside_the_selection_withdraws_nothing(tmp_path):
+    lake = tmp_path / "lake"
+    ingest(write(tmp_path, "day.bin", CONTENT), lake=lake)
+    changed = write(tmp_path, "day.bin", simulated(day=19)[1])
+    assert cli("ingest", changed, "--satellite", 8, "--lake", lake, "--direct").status == 1
+    assert list(rows(lake)) == ["ssm/F16/2009-07-18"]
+    assert ingest(changed, "--end", "2009-07-18", lake=lake)["removed"] == 1
 
 
 def test_cut_off_copy_from_elsewhere_does_not_replace_the_whole(tmp_path):
@@ -118,6 +139,40 @@ def test_bad_download_is_quarantined_until_a_sound_one_comes(tmp_path):
     assert [path.read_bytes() for path in lake.glob(f"_quarantine/*/{NAME}")] == [b"<html>503</html>"]
     assert counts(ingest(write(tmp_path, NAME, CONTENT[:RECORD]), lake=lake)) == (1, 0, 0, 0)
     assert not list(lake.glob("_quarantine/*"))
+
+
+def test_quarantine_forgets_a_bad_download_that_is_no_longer_there(tmp_path):
+    lake = tmp_path / "lake"
+    for content, causes in ((CONTENT, []), (b"", ["empty"]), (b"<html>", ["error_page"]), (CONTENT, [])):
+        ingest(write(tmp_path, NAME, content), lake=lake)
+        assert [one["cause"] for one in cli("status", "--lake", lake, "--json").json["quarantine"]] == causes
+
+
+def test_quarantined_data_is_not_given_up_for_an_error_page(tmp_path):
+    for content in (CONTENT, b"<html>"):
+        ingest(write(tmp_path, "m1610199.dat", content), lake=tmp_path / "lake")
+    assert CONTENT in [path.read_bytes() for path in tmp_path.glob("lake/_quarantine/*/*.dat")]
+
+
+@pytest.mark.parametrize("packing", ["gztar", "zip"])
+def test_bundle_of_files_is_not_read_as_one_file(tmp_path, packing):
+    write(tmp_path / "days", NAME, CONTENT)
+    write(tmp_path / "days", *simulated(satellite="F17"))
+    bundle = shutil.make_archive(str(tmp_path / "in" / "july"), packing, tmp_path / "days")
+    shutil.copy(bundle, tmp_path / "in" / NAME)
+    summary = ingest(tmp_path / "in", lake=tmp_path / "lake")
+    assert counts(summary) == (0, 0, 1, 1) and "unpack it first" in summary["quarantine"][0]["reason"]
+    assert "unpack it first" in cli("inspect", bundle).err
+
+
+def test_lake_among_the_sources_is_known_by_any_path(tmp_path):
+    write(tmp_path / "in", NAME, CONTENT)
+    (tmp_path / "link").symlink_to(tmp_path / "in")
+    ingest(tmp_path / "in", lake=tmp_path / "link" / "lake")
+    write(tmp_path / "in", NAME, CONTENT[:RECORD])
+    for source in (tmp_path / "in", tmp_path / "in" / "**" / "*"):
+        assert ingest(source, lake=tmp_path / "link" / "lake")["unrecognised"] == 0
+        assert rows(tmp_path / "in" / "lake") == {"ssm/F16/2009-07-18": 60}
 
 
 def test_trust_settles_a_conflict_either_way(tmp_path):
@@ -148,15 +203,16 @@ def test_without_raw_copies_a_merge_needs_the_original(tmp_path):
     assert not (lake / "_raw").exists()
     second = write(tmp_path, f"{NAME}.gz", CONTENT[5 * RECORD :])
     first.rename(tmp_path / "away")
-    assert "no longer at" in ingest(second, "--no-raw", lake=lake)["failures"][0]["reason"]
+    assert "no raw copy was kept" in ingest(second, "--no-raw", lake=lake)["failures"][0]["reason"]
     (tmp_path / "away").rename(first)
     assert ingest(second, "--no-raw", lake=lake)["rows"] == 600
 
 
-def test_lake_is_rebuilt_from_its_raw_copies(tmp_path):
-    ingest(write(tmp_path, NAME, CONTENT), write(tmp_path, *simulated(ssj_file)), lake=tmp_path / "lake")
-    ingest(tmp_path / "lake" / "_raw", lake=tmp_path / "again")
-    assert parquet_objects(tmp_path / "again") == parquet_objects(tmp_path / "lake")
+def test_lake_is_rebuilt_from_its_raw_copies(tmp_path, any_lake):
+    ingest(write(tmp_path, NAME, CONTENT), write(tmp_path, *simulated(ssj_file)), lake=any_lake)
+    ingest(write(tmp_path, NAME, CONTENT[:RECORD]), lake=any_lake)
+    ingest(f"{any_lake}/_raw", lake=tmp_path / "again")
+    assert parquet_objects(tmp_path / "again") == parquet_objects(any_lake)
 
 
 def test_sources_on_s3(tmp_path, bucket):
@@ -187,6 +243,7 @@ def test_fault_in_a_decoder_costs_one_file(tmp_path, monkeypatch):
         ([NAME, "--start", "18/07/2009"], 2, "is not a time"),
         ([NAME, "--start", "2009-07-19", "--end", "2009-07-18"], 2, "is not after the start"),
         (["ftp://127.0.0.1/x"], 2, "give a path"),
+        (["lake"], 2, "is the lake itself"),
     ],
 )
 def test_clear_errors(tmp_path, monkeypatch, arguments, status, message):

@@ -74,3 +74,43 @@ def test_the_next_run_ends_what_a_stopped_one_left_twice(tmp_path, eve, monkeypa
     assert len(after_midnight(lake)) == 4
     ingest(eve, day, lake=lake)
     assert len(after_midnight(lake)) == 3
+
+
+def test_a_neighbour_that_shares_no_row_does_not_publish_the_day_again(tmp_path, eve):
+    lake = tmp_path / "lake"
+    ingest(eve, lake=lake)
+    before = {path: stamp for path, stamp in stamps(lake).items() if path.endswith(".parquet")}
+    summary = ingest(day_file(tmp_path / "in", 200, 500, 2000), lake=lake)
+    assert (summary["published"], summary["skipped"], summary["rows"]) == (1, 0, 2)
+    assert before.items() <= stamps(lake).items()
+
+
+@pytest.mark.parametrize(("db_x_nt", "codes"), [(199, []), (200, ["repeats_disagree"])])
+def test_leaving_out_another_measurement_gives_a_warning(tmp_path, eve, db_x_nt, codes):
+    day = write(tmp_path / "in", "m1609200.dat", record([(1000, db_x_nt, 0, 0)], 1000, day=200))
+    ingest(eve, day, lake=tmp_path / "lake")
+    assert [finding.code for finding in receipts(tmp_path / "lake")["ssm/F16/2009-07-18"].findings] == codes
+
+
+def test_the_row_stands_once_even_if_its_source_is_gone(tmp_path, eve):
+    lake, day = tmp_path / "lake", day_file(tmp_path / "in", 200, 1000, 2000)
+    ingest(eve, day, lake=tmp_path / "expected")
+    ingest(eve, "--no-raw", lake=lake)
+    eve.unlink()
+    assert ingest(day, "--no-raw", lake=lake)["failed"] == 0
+    assert parquet_objects(lake) == parquet_objects(tmp_path / "expected")
+    assert receipts(lake)["ssm/F16/2009-07-18"].dropped == {"ssm rows that 2009-07-19 also holds": 1}
+    assert cli("verify", "--lake", lake).status == 0
+    # Only the source has the row that was left out.
+    assert ingest(day_file(tmp_path / "in", 200, 5000), "--no-raw", lake=lake)["failed"] == 0
+    (finding,) = (one for one in receipts(lake)["ssm/F16/2009-07-18"].findings if one.code == "source_gone")
+    assert "cannot be put back" in finding.message
+
+
+def test_a_neighbour_that_could_not_be_read_is_compared_once_it_is_mended(tmp_path, eve):
+    lake = tmp_path / "lake"
+    ingest(day_file(tmp_path / "in", 200, 1000, 2000), lake=lake)
+    (lake / "ssm/satellite=F16/year=2009/2009-07-19.parquet").unlink()
+    ingest(eve, lake=lake)
+    cli("reprocess", "--force", "--start", "2009-07-19", "--lake", lake, "--direct")
+    assert after_midnight(lake) == [(0, 199), (1, 200), (2, 200)]

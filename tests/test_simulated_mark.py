@@ -1,6 +1,7 @@
 import pytest
 
 import dmspflow
+from dmspflow.lake.stores import open_store
 from tests.support import cli, ingest, simulated, write
 
 pytestmark = pytest.mark.usefixtures("inline_workers")
@@ -26,6 +27,16 @@ def test_ingest_passes_it_on(simulation, any_lake):
     assert is_marked(any_lake) and dmspflow.read(any_lake, "ssm").attrs["simulated"]
     assert "not flight data" in cli("status", "--lake", any_lake).out
     assert cli("verify", "--lake", any_lake).status == 0
+
+
+def test_it_is_found_above_subfolders_on_s3_and_beside_raw_copies(tmp_path, any_lake):
+    name, content = simulated()
+    folder = open_store(f"{any_lake}-simulation")
+    folder.put("SIMULATED.txt", b"")
+    folder.put(f"archive/f16/{name}", content)
+    ingest(f"{folder.url}/archive", lake=any_lake)
+    ingest(f"{any_lake}/_raw", lake=tmp_path / "again")
+    assert is_marked(any_lake) and is_marked(tmp_path / "again")
 
 
 def test_the_demo_does_not_take_a_simulation_for_its_own(simulation):

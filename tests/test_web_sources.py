@@ -139,6 +139,18 @@ def test_vanished_root_is_an_error(tree, tmp_path):
     assert ran.status == 1 and "the tree may have moved" in ran.err
 
 
+def test_selection_that_is_all_absent_says_so(tree, tmp_path):
+    tree.faults = {("GET", DAY): [404]}
+    ran = cli("ingest", "ncei", "--satellite", 16, "--product", "ssm", "--lake", tmp_path, "--direct")
+    assert ran.status == 1 and "1 absent" in ran.err and "404" in ran.err
+
+
+def test_simulated_mark_in_the_tree_is_passed_on(tree, tmp_path):
+    tree.files |= {"/access/SIMULATED.txt": b"!", "/access/archive/m1609200.dat": simulated(day=19)[1]}
+    ingest("ncei", lake=tmp_path)
+    assert (tmp_path / "SIMULATED.txt").exists()
+
+
 def test_requests_are_bounded(tree, tmp_path):
     tree.files |= {f"/access/f{flight}/readme.txt": b"hello" for flight in range(10, 21)}
     tree.delay_s = 0.03

@@ -23,7 +23,7 @@ class Change:
     """The staged file for each path in the lake."""
     raw_copies: Mapping[str, Path] = field(default_factory=dict)
     rewrite: bool = False
-    """Write the objects even if the former receipt says that they are the same."""
+    """Write the objects and raw copies, even those that seem to be in place."""
     differences: Differences = field(default_factory=dict)
 
     @property
@@ -33,7 +33,7 @@ class Change:
 
 def publish(lake: Store, change: Change, campaign: str | None = None) -> bool:
     """False, with no table touched, if another writer has changed the granule since `change.former`."""
-    keep_raw_copies(lake, change.raw_copies)
+    keep_raw_copies(lake, change.raw_copies, change.rewrite)
     with locked(lake, change.granule) as lock:
         if load_receipt(lake, change.granule) != change.former:
             return False
@@ -51,7 +51,7 @@ def publish(lake: Store, change: Change, campaign: str | None = None) -> bool:
     return True
 
 
-def keep_raw_copies(lake: Store, copies: Mapping[str, Path]) -> None:
+def keep_raw_copies(lake: Store, copies: Mapping[str, Path], rewrite: bool = False) -> None:
     for path, staged in copies.items():
-        if not lake.exists(path):
+        if rewrite or not lake.exists(path):
             lake.put_file(path, staged)

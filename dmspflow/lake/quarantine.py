@@ -1,11 +1,14 @@
 """Sets aside what cannot be trusted, and clears it once a later run has settled it."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from pathlib import Path
 
 from dmspflow.lake.catalog import Catalog
 from dmspflow.lake.receipts import Entry, QuarantineRecord, SourceEntry, dump
 from dmspflow.lake.stores import Store
+
+_WITHOUT_DATA = ("empty", "error_page")
 
 
 def set_aside(lake: Store, record: QuarantineRecord, staged: Path | None) -> None:
@@ -14,15 +17,23 @@ def set_aside(lake: Store, record: QuarantineRecord, staged: Path | None) -> Non
     lake.put(record.path, dump(record))
 
 
-def clear_settled(lake: Store, catalog: Catalog) -> bool:
-    """Remove the records of files that have since been published, or replaced. True if there were any."""
+def clear_settled(lake: Store, catalog: Catalog, found_at: Mapping[str, str]) -> bool:
+    """Remove the records of files that have since been published, or replaced. True if there were any.
+
+    `found_at` has, by location, the hash of each file that the run skipped or refused.
+    """
     names = {record.name for record in catalog.quarantine}
     holders: dict[str, list[tuple[Entry, SourceEntry]]] = defaultdict(list)
     for entry in catalog.entries.values() if names else ():
         for source in entry.sources:
             if source.name in names:
                 holders[source.name].append((entry, source))
-    settled = [record for record in catalog.quarantine if any(_settles(record, *held) for held in holders[record.name])]
+    settled = [
+        record
+        for record in catalog.quarantine
+        if any(_settles(record, *held) for held in holders[record.name])
+        or _is_outdated(record, found_at.get(record.location), {source.sha256 for _, source in holders[record.name]})
+    ]
     in_use = {record.copy_path for record in catalog.quarantine if record not in settled}
     for record in settled:
         if record.copy_path not in in_use:
@@ -33,5 +44,13 @@ def clear_settled(lake: Store, catalog: Catalog) -> bool:
 
 def _settles(record: QuarantineRecord, entry: Entry, source: SourceEntry) -> bool:
     if source.sha256 != record.sha256:
-        return source.is_namesake(record) and source.ingested_at > record.written_at
+        is_successor = source.is_namesake(record) and (record.claimed is not None or source.location == record.location)
+        return is_successor and source.ingested_at > record.written_at
     return record.granule in (None, entry.granule) and entry.written_at > record.written_at
+
+
+def _is_outdated(record: QuarantineRecord, in_its_place: str | None, published: set[str]) -> bool:
+    """A copy that may hold data gives way only to a published file."""
+    if record.granule or in_its_place in (None, record.sha256):
+        return False
+    return record.cause in _WITHOUT_DATA or in_its_place in published

@@ -85,7 +85,7 @@ class Conveyor:
             replace(job, offers=tuple(one for one in job.offers if one.name == name), rebuild=()) for name in names
         ]
         results = []
-        for piece in alone + [Job(rebuild=(granule,)) for granule in job.rebuild]:
+        for piece in alone + [Job(rebuild=(granule,), for_midnight=job.for_midnight) for granule in job.rebuild]:
             try:
                 results.append(self.workers.submit(prepare, piece, self.order, started.folder).result())
             except WorkerDied as error:

@@ -1,6 +1,6 @@
 """One run into the lake, from the listing of its sources to its summary."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from typing import Any
 
@@ -15,7 +15,7 @@ from dmspflow.lake.stores import open_store
 from dmspflow.pipeline.batches import Conveyor, settle_on_cluster
 from dmspflow.pipeline.jobs import Job, Order
 from dmspflow.pipeline.midnight import out_of_step
-from dmspflow.pipeline.planning import Knowledge, redo
+from dmspflow.pipeline.planning import Knowledge, redo, without_former_selves
 from dmspflow.pipeline.settling import Settled
 from dmspflow.pipeline.staging import scratch_folder, sweep
 from dmspflow.pipeline.summary import Tally
@@ -48,6 +48,7 @@ class Run:
         self._resources = ExitStack()
         self._conveyor: Conveyor | None = None
         self._for_cluster: list[Job] = []
+        self._found_at: dict[str, str] = {}
         self.has_work = False
         sweep(self.lake)
 
@@ -59,9 +60,13 @@ class Run:
 
     def add_offers(self, offers: Iterable[Offer]) -> None:
         jobs, known = self.knowledge.plan(offers)
-        for standing in known:
-            self.tally.add_known(standing)
+        self._add_known(known)
         self.add(jobs)
+
+    def _add_known(self, files: list[tuple[Offer, str]]) -> None:
+        for offer, sha256 in files:
+            self.tally.add_known(self.knowledge.standings[offer.name][sha256])
+            self._found_at[printable(offer.location)] = sha256
 
     def add(self, jobs: list[Job]) -> None:
         self.has_work |= bool(jobs)
@@ -82,6 +87,7 @@ class Run:
             overtaken: list[tuple[Granule, Job]] = []
             for settled in self._settle(runtime):
                 self.tally.add(settled)
+                self._found_at |= {one.location: one.sha256 for one in settled.quarantined if one.granule is None}
                 overtaken += settled.overtaken
                 unchanged += [file for prepared in settled.prepared for file in prepared.unchanged]
             if not overtaken:
@@ -91,8 +97,7 @@ class Run:
             self.tally.failed.update(
                 Problem(str(granule), "other writers keep changing it") for granule, _ in overtaken
             )
-        for offer, sha256 in unchanged:
-            self.tally.add_known(self.knowledge.standings[offer.name][sha256])
+        self._add_known(unchanged)
         self.knowledge.remember(unchanged)
 
     def finish(self, runtime: Runtime) -> dict[str, Any]:
@@ -102,12 +107,14 @@ class Run:
         # and rows that stand on both sides of a midnight.
         mend = [one for one in unfinished_granules(self.lake) if one in self._unfinished] if self._unfinished else []
         mend += [granule for granule in catalog.entries if granule.same_orbit_on_eve in catalog.entries]
-        mend += out_of_step(catalog)
-        if mend:
-            self.add([Job(rebuild=(granule,)) for granule in dict.fromkeys(mend)])
+        jobs = {granule: Job(rebuild=(granule,), for_midnight=True) for granule in out_of_step(catalog)}
+        jobs |= {granule: Job(rebuild=(granule,)) for granule in mend}
+        if jobs:
+            self.add(list(jobs.values()))
             self.drain(runtime)
             catalog = load_catalog(self.lake, save=True)
-        if clear_settled(self.lake, catalog):
+        # A campaign reads the quarantine's copies, and so learns nothing of what lies at their origins.
+        if clear_settled(self.lake, catalog, {} if self.order.campaign else self._found_at):
             load_catalog(self.lake, save=True)
         return self.tally.summary()
 
@@ -128,21 +135,22 @@ def plan_ingest(
     is_lake(lake)  # a lake that cannot be used is better found before a long crawl than after
     listing = find(sources, order.selection, lake.url)
     if not (listing.offers or listing.failed or allow_empty):
-        raise nothing_to_ingest(sources, order, listing.unrecognised)
+        raise _nothing_to_ingest(sources, order, listing.unrecognised, listing.absent)
+    offers = without_former_selves(listing.offers)
     run = Run(order, workers, on_cluster)
-    if any_simulated(offer.location for offer in listing.offers if offer.is_local) and not lake.exists(SIMULATED):
+    if any_simulated((offer.location for offer in offers), listing.unrecognised) and not lake.exists(SIMULATED):
         lake.put(SIMULATED, NOTICE)
     run.tally.unrecognised.update(listing.unrecognised)
     run.tally.absent.update(listing.absent)
     run.tally.failed.update(listing.failed)
-    run.add_offers(listing.offers)
+    run.add_offers(offers)
     return run
 
 
 def finish_ingest(run: Run, sources: Sequence[str], runtime: Runtime, allow_empty: bool = False) -> dict[str, Any]:
     summary = run.finish(runtime)
-    if not (allow_empty or any(summary[count] for count in ("published", "skipped", "quarantined", "failed"))):
-        raise nothing_to_ingest(sources, run.order, summary["unrecognised_files"])
+    if not (allow_empty or any(summary[name] for name in ("published", "skipped", "removed", "quarantined", "failed"))):
+        raise _nothing_to_ingest(sources, run.order, run.tally.unrecognised, run.tally.absent)
     return summary
 
 
@@ -152,7 +160,10 @@ def ingest(sources: Sequence[str], order: Order, runtime: Runtime, allow_empty: 
         return finish_ingest(run, sources, runtime, allow_empty)
 
 
-def nothing_to_ingest(sources: Sequence[str], order: Order, unrecognised: Sequence[str]) -> DmspflowError:
+def _nothing_to_ingest(
+    sources: Sequence[str], order: Order, unrecognised: Collection[str], absent: Collection[Problem]
+) -> DmspflowError:
     selected = "" if order.selection == Selection() else f" for {order.selection}"
-    others = f" ({len(unrecognised):,} unrecognised, such as {unrecognised[0]})" if unrecognised else ""
+    passed_over = {"unrecognised": unrecognised, "absent": list(map(str, absent))}
+    others = "".join(f" ({len(files):,} {kind}, such as {min(files)})" for kind, files in passed_over.items() if files)
     return DmspflowError(f"no file to ingest{selected} in {printable(', '.join(sources))}{others}")

@@ -34,6 +34,8 @@ class Job:
     holders: dict[str, frozenset[Granule]] = field(default_factory=dict)
     """By file name, the granules that hold a source of that name."""
     only: frozenset[Granule] | None = None
+    for_midnight: bool = False
+    """The rebuild is only to compare rows over midnight with a neighbour's, and may well change nothing."""
 
     @property
     def subjects(self) -> list[str]:

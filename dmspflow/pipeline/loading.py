@@ -1,5 +1,6 @@
 """Reads and decodes the sources of a job: new files, and the lake's raw copies."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -8,14 +9,16 @@ from dmspflow.decoding import NAME_CONFLICT, Decoded, decode_bytes
 from dmspflow.errors import DmspflowError, StorageError, Undecodable
 from dmspflow.files import sha256_of
 from dmspflow.formats.compression import unpack_start
-from dmspflow.formats.contract import SNIFF_BYTES, Measures
+from dmspflow.formats.contract import SNIFF_BYTES, Measures, Part
 from dmspflow.formats.provenance import PROVENANCE_NAME, Input, dump_provenance
 from dmspflow.identify import claimed_granule, identify, read_name
 from dmspflow.lake import paths
-from dmspflow.lake.receipts import QuarantineRecord, SourceEntry, SourceRecord
+from dmspflow.lake.parquet import from_parquet
+from dmspflow.lake.receipts import QuarantineRecord, Receipt, SourceEntry, SourceRecord
 from dmspflow.lake.stores import Store
 from dmspflow.pipeline.jobs import Order, Rejection
 from dmspflow.pipeline.staging import stage
+from dmspflow.products import FORMATS, PRODUCTS
 from dmspflow.sources.fetching import fetch
 from dmspflow.sources.offer import Offer
 from dmspflow.user_text import printable
@@ -26,6 +29,8 @@ class Loaded:
     record: SourceRecord
     decoded: Decoded
     data: bytes
+    lost_copy: str | None = None
+    """The path of a raw copy that proved missing or damaged, and that `data` can mend."""
 
 
 def fetch_if_recognised(offer: Offer) -> bytes:
@@ -79,24 +84,46 @@ def as_offer(source: SourceEntry | QuarantineRecord) -> Offer:
 
 def fetch_held(lake: Store, source: SourceEntry | Input) -> bytes:
     """From its raw copy, or failing that from where it came."""
-    path = paths.raw_copy(source.sha256, source.name)
-    data = lake.get(path)
-    if data is not None and sha256_of(data) == source.sha256:
-        return data
-    try:
+    return _raw_copy(lake, source) or _original(lake, source)
+
+
+def _raw_copy(lake: Store, source: SourceEntry | Input) -> bytes | None:
+    data = lake.get(paths.raw_copy(source.sha256, source.name))
+    return data if data is not None and sha256_of(data) == source.sha256 else None
+
+
+def _original(lake: Store, source: SourceEntry | Input) -> bytes:
+    with suppress(DmspflowError):
         if sha256_of(original := fetch(Offer(source.location, source.name))) == source.sha256:
             return original
-    except DmspflowError:
-        pass
-    raise DmspflowError(
-        f"the raw copy {lake.url}/{path} is {'missing' if data is None else 'damaged'}, and the original is no "
-        f"longer at {source.location}: put back either"
-    )
+    gone = f"the original is no longer at {source.location}"
+    if isinstance(source, SourceRecord) and source.raw_copy is None:
+        raise DmspflowError(f"no raw copy was kept, and {gone}: put it back")
+    path = paths.raw_copy(source.sha256, source.name)
+    state = "damaged" if lake.exists(path) else "missing"
+    raise DmspflowError(f"the raw copy {lake.url}/{path} is {state}, and {gone}: put back either")
 
 
 def load_held(lake: Store, source: SourceRecord, settings: dict[str, str], order: Order) -> Loaded:
-    loaded = load(as_offer(source), fetch_held(lake, source), source.sha256, source.settings | settings, order)
-    return replace(loaded, record=replace(loaded.record, ingested_at=source.ingested_at, raw_copy=source.raw_copy))
+    kept = _raw_copy(lake, source)
+    loaded = load(as_offer(source), kept or _original(lake, source), source.sha256, source.settings | settings, order)
+    record = replace(loaded.record, ingested_at=source.ingested_at, raw_copy=source.raw_copy)
+    return replace(loaded, record=record, lost_copy=None if kept else source.raw_copy)
+
+
+def load_published(lake: Store, receipt: Receipt) -> list[Loaded]:
+    """The granule's own objects, as if its first source gave them. Empty unless they are sound and current."""
+    stored = {name: lake.get(table.path) or b"" for name, table in receipt.tables.items()}
+    is_sound = all(sha256_of(data) == receipt.tables[name].sha256 for name, data in stored.items())
+    if not is_sound or receipt.product_version != PRODUCTS[receipt.granule.product].version:
+        return []
+    whole = Part(
+        receipt.granule, {name: from_parquet(data) for name, data in stored.items()}, metadata=receipt.metadata
+    )
+    return [
+        Loaded(one, Decoded(one.name, FORMATS[one.format], [] if index else [whole], [], {}, 0, one.settings), b"")
+        for index, one in enumerate(receipt.sources)
+    ]
 
 
 def stage_raw_copies(lake: Store, loaded: Loaded, staged: Path, folder: Path) -> dict[str, Path]:

@@ -1,7 +1,8 @@
 """A row over midnight stays with its day file, unless the granule of its own day holds it too."""
 
+from collections import Counter
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 
 import numpy as np
 import pyarrow as pa
@@ -9,14 +10,13 @@ import pyarrow as pa
 from dmspflow.files import sha256_of
 from dmspflow.formats.arrays import take_rows, values_of
 from dmspflow.formats.clock import DAY_US, moment, start_us
-from dmspflow.formats.findings import Notes
-from dmspflow.formats.rows import keys_of
+from dmspflow.formats.findings import Finding, Notes
+from dmspflow.formats.rows import keys_of, tidy
 from dmspflow.formats.tables import Tables, TableSpec
 from dmspflow.granule import Granule
-from dmspflow.lake import paths
 from dmspflow.lake.catalog import Catalog
 from dmspflow.lake.parquet import from_parquet
-from dmspflow.lake.receipts import Entry, load
+from dmspflow.lake.receipts import Entry, Receipt, Summary, load_receipt
 from dmspflow.lake.stores import Store
 from dmspflow.products import PRODUCTS
 
@@ -33,12 +33,28 @@ def leave_to_neighbours(lake: Store, granule: Granule, tables: Tables, notes: No
     """The tables without the rows that a neighbour holds; and the state of each neighbour that was compared."""
     span, compared = span_of(tables), {}
     for neighbour in _reached(granule, span):
-        entry = load(lake, paths.receipt(neighbour), Entry)
-        if entry and _overlaps(span, entry):
-            compared[str(neighbour)] = _state(entry)
-            specs = PRODUCTS[granule.product].tables
-            tables = {spec.name: _without_held(lake, spec, tables[spec.name], neighbour, notes) for spec in specs}
+        receipt = load_receipt(lake, neighbour)
+        if not (receipt and _overlaps(span, receipt)):
+            continue
+        specs = [spec for spec in PRODUCTS[granule.product].tables if spec.name in receipt.tables]
+        try:
+            theirs = [from_parquet(lake.get(receipt.tables[spec.name].path) or b"", _compared(spec)) for spec in specs]
+        except (OSError, pa.ArrowException):
+            continue  # `verify` names a missing or damaged object, and each run tries again
+        compared[str(neighbour)] = _state(receipt)
+        for spec, held in zip(specs, theirs, strict=True):
+            tables = tables | {spec.name: _without_held(spec, tables[spec.name], held, neighbour.day, notes)}
     return tables, compared
+
+
+def carried_on(former: Receipt, receipt: Receipt) -> Receipt:
+    """For a granule made from its own objects: with what making those had found and dropped."""
+    findings = former.findings + receipt.findings
+    if former.neighbours:
+        message = "a source is gone, so any row that was left to a neighbour cannot be put back"
+        findings.append(Finding("source_gone", message, "info"))
+    dropped = dict(Counter(former.dropped) + Counter(receipt.dropped))
+    return replace(receipt, findings=list(dict.fromkeys(findings)), dropped=dropped)
 
 
 def out_of_step(catalog: Catalog) -> list[Granule]:
@@ -61,26 +77,31 @@ def _reached(granule: Granule, span: Span | None) -> list[Granule]:
     return [replace(granule, day=granule.day + timedelta(step)) for step in steps]
 
 
-def _overlaps(span: Span | None, neighbour: Entry) -> bool:
+def _overlaps(span: Span | None, neighbour: Summary) -> bool:
     return span is None or neighbour.span is None or (span[0] <= neighbour.span[1] and neighbour.span[0] <= span[1])
 
 
-def _state(entry: Entry) -> str:
+def _state(entry: Entry | Receipt) -> str:
     made_from = sorted((source.sha256, sorted(source.settings.items())) for source in entry.sources)
     return sha256_of(repr((entry.product_version, made_from)).encode())[:16]
 
 
-def _without_held(lake: Store, spec: TableSpec, table: pa.Table, neighbour: Granule, notes: Notes) -> pa.Table:
-    try:
-        theirs = from_parquet(lake.get(paths.table_object(spec.name, neighbour)) or b"", list(spec.key))
-    except (OSError, pa.ArrowException):
-        return table  # `verify` names a missing or damaged object; keeping the rows loses nothing
+def _compared(spec: TableSpec) -> list[str]:
+    return list(dict.fromkeys([*spec.key, *spec.measurements, "flags"]))
+
+
+def _without_held(spec: TableSpec, table: pa.Table, theirs: pa.Table, day: date, notes: Notes) -> pa.Table:
     time = values_of(table, "time")
-    rows = np.flatnonzero(time // DAY_US == start_us(neighbour.day) // DAY_US)
+    rows = np.flatnonzero(time // DAY_US == start_us(day) // DAY_US)
     held = set(_keys(spec, theirs, np.flatnonzero(np.isin(values_of(theirs, "time"), time[rows]))))
     repeated = [row for row, key in zip(rows, _keys(spec, table, rows), strict=True) if key in held]
-    notes.drop(f"{spec.name} rows that {neighbour.day} also holds", len(repeated))
-    return take_rows(table, np.delete(np.arange(table.num_rows), repeated)) if repeated else table
+    if not repeated:
+        return table
+    notes.drop(f"{spec.name} rows that {day} also holds", len(repeated))
+    ours = take_rows(table.select(_compared(spec)), np.array(repeated))
+    if differing := tidy(spec, pa.concat_tables([ours, theirs], promote_options="permissive")).disagreeing:
+        notes.add("repeats_disagree", f"{differing:,} rows of {spec.name} were left to {day}, which holds other values")
+    return take_rows(table, np.delete(np.arange(table.num_rows), repeated))
 
 
 def _keys(spec: TableSpec, table: pa.Table, rows: np.ndarray) -> list[tuple[float, ...]]:

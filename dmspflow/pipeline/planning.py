@@ -8,9 +8,11 @@ from dmspflow import __version__
 from dmspflow.formats.provenance import Provenance
 from dmspflow.granule import Granule
 from dmspflow.identify import claimed_granule
-from dmspflow.lake.catalog import Catalog, load_cache, save_cache
+from dmspflow.lake import paths
+from dmspflow.lake.catalog import Catalog, load_cache, load_catalog, save_cache
+from dmspflow.lake.opening import is_lake
 from dmspflow.lake.receipts import QuarantineRecord, SourceEntry
-from dmspflow.lake.stores import Store
+from dmspflow.lake.stores import Store, open_store
 from dmspflow.pipeline.jobs import Job, Order
 from dmspflow.products import PRODUCTS
 from dmspflow.sources.offer import Offer
@@ -77,18 +79,18 @@ class Knowledge:
             more = {printable(offer.location): (offer.stamp, sha256) for offer, sha256 in stamped}
             save_cache(self.lake, _SEEN, self.seen | more)
 
-    def plan(self, offers: Iterable[Offer]) -> tuple[list[Job], list[Standing]]:
-        """Jobs for what is new or changed, and the standing of the rest. Files of one day share a job."""
+    def plan(self, offers: Iterable[Offer]) -> tuple[list[Job], list[tuple[Offer, str]]]:
+        """Jobs for what is new or changed, and the rest with their hashes. Files of one day share a job."""
         by_name: dict[str, list[Offer]] = defaultdict(list)
         for offer in offers:
             by_name[offer.name].append(offer)
-        known: list[Standing] = []
+        known: list[tuple[Offer, str]] = []
         groups: dict[Granule | str, list[Offer]] = defaultdict(list)
         for name, namesakes in by_name.items():
             hashes = [self.hashes.get((printable(offer.location), offer.stamp or ""), "") for offer in namesakes]
-            standings = [self.settled(offer).get(sha256) for offer, sha256 in zip(namesakes, hashes, strict=True)]
-            if all(standings):
-                known += filter(None, standings)
+            hashed = list(zip(namesakes, hashes, strict=True))
+            if all(sha256 in self.settled(offer) for offer, sha256 in hashed):
+                known += hashed
             else:
                 claimed = claimed_granule(name)
                 by_day = claimed is not None and PRODUCTS[claimed.product].cadence_s is not None
@@ -101,6 +103,23 @@ class Knowledge:
             settled={offer.name: frozenset(self.settled(offer)) for offer in offers},
             holders={offer.name: frozenset(self.holders.get(offer.name, ())) for offer in offers},
         )
+
+
+def without_former_selves(offers: list[Offer]) -> list[Offer]:
+    """Of a lake's raw copies, leave out those that its receipts show a namesake to have replaced."""
+    by_lake: dict[str, list[Offer]] = defaultdict(list)
+    for offer in offers:
+        root, is_raw, _ = offer.location.rpartition(f"/{paths.RAW}/")
+        if is_raw and (offer.is_local or root.startswith("s3://")):
+            by_lake[root].append(offer)
+    replaced = set()
+    for root, copies in by_lake.items():
+        if is_lake(lake := open_store(root)):
+            held = [source for entry in load_catalog(lake).entries.values() for source in entry.sources]
+            current = {f"{root}/{paths.raw_copy(source.sha256, source.name)}" for source in held}
+            names = {paths.safe_name(source.name) for source in held}
+            replaced |= {offer.location for offer in copies if offer.name in names} - current
+    return [offer for offer in offers if offer.location not in replaced]
 
 
 def redo(overtaken: Iterable[tuple[Granule, Job]]) -> list[Job]:
@@ -116,6 +135,7 @@ def redo(overtaken: Iterable[tuple[Granule, Job]]) -> list[Job]:
             ),
             holders={name: holders for job in jobs for name, holders in job.holders.items()},
             only=frozenset([granule]),
+            for_midnight=all(job.for_midnight for job in jobs),
         )
         for granule, jobs in by_granule.items()
     ]

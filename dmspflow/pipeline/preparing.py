@@ -10,7 +10,7 @@ from dmspflow.files import sha256_of
 from dmspflow.granule import Granule
 from dmspflow.lake.receipts import Receipt, SourceRecord, load_receipt
 from dmspflow.lake.stores import open_store
-from dmspflow.pipeline import loading
+from dmspflow.pipeline import loading, midnight
 from dmspflow.pipeline.building import build
 from dmspflow.pipeline.jobs import Candidate, Job, Order, Prepared, Rejection
 from dmspflow.pipeline.loading import Loaded
@@ -45,8 +45,9 @@ class _Preparation:
         fed = {part.granule for source in self.newcomers for part in source.decoded.parts}
         holders = {granule for source in self.newcomers for granule in self.job.holders.get(source.record.name, ())}
         selected = {granule for granule in fed if self.order.selection.has(granule)}
-        # Withdrawals come first: once the new file is in all its granules, no later run looks at it again.
-        touched = [*sorted(holders - fed, key=str), *sorted(selected, key=str)]
+        # Withdrawals come first, selected or not: once the new file is in all its granules, no run looks at it again.
+        withdrawn = {granule for granule in holders - fed if selected or self.order.selection.has(granule)}
+        touched = [*sorted(withdrawn, key=str), *sorted(selected, key=str)]
         for granule in dict.fromkeys(
             [*(g for g in touched if self.job.only is None or g in self.job.only), *self.job.rebuild]
         ):
@@ -78,7 +79,7 @@ class _Preparation:
             for part in source.decoded.parts
         ]
         record = replace(source.record, granules=tuple(str(part.granule) for part in parts))
-        return Loaded(record, replace(source.decoded, parts=parts), source.data)
+        return replace(source, record=record, decoded=replace(source.decoded, parts=parts))
 
     def _note(self, offer: Offer, data: bytes | None, error: DmspflowError) -> None:
         location = printable(offer.location)
@@ -106,7 +107,10 @@ class _Preparation:
         except Undecodable:
             return
         except DmspflowError as error:
-            self.result.failed.append(Problem(str(granule), str(error)))
+            if former and self.job.for_midnight and (candidate := self._from_own_objects(former)):
+                self.result.candidates.append(candidate)
+            else:
+                self.result.failed.append(Problem(str(granule), str(error)))
             return
         for before, source in zip(staying, held, strict=True):
             for gained in sorted(set(source.record.granules) - set(before.granules)):
@@ -114,17 +118,43 @@ class _Preparation:
                     self._prepare_granule(Granule.parse(gained), [source])
         sources = arriving + [source for source in held if str(granule) in source.record.granules]
         candidate = build(self.lake, granule, former, sources, self.order, self.folder)
-        self.result.candidates.append(self._with_copies(candidate, arriving, is_rebuild))
+        rewrite = is_rebuild and not self.job.for_midnight
+        self.result.candidates.append(self._with_copies(candidate, arriving, held, rewrite))
+
+    def _from_own_objects(self, former: Receipt) -> Candidate | None:
+        """With no raw copy and no original, rows can still be left to a neighbour, though none can come back."""
+        if not (sources := loading.load_published(self.lake, former)):
+            return None
+        candidate = build(self.lake, former.granule, former, sources, self.order, self.folder)
+        receipt = candidate.change.receipt and midnight.carried_on(former, candidate.change.receipt)
+        return replace(candidate, change=replace(candidate.change, receipt=receipt))
 
     def _is_replaced(self, former: SourceRecord, arriving: list[Loaded]) -> bool:
-        return any(_replaces(source.record, former) for source in self.newcomers) or any(
+        return any(self._replaces(source.record, former) for source in self.newcomers) or any(
             (source.record.name, source.record.sha256) == (former.name, former.sha256) for source in arriving
         )
+
+    def _replaces(self, new: SourceRecord, former: SourceRecord) -> bool:
+        """Whether `former` is the file's former self. One that lay elsewhere must also be of the same granule."""
+        if (new.name, new.sha256) == (former.name, former.sha256):
+            return True
+        if not new.is_namesake(former):
+            return False
+        if new.location == former.location:
+            return True
+        if new.measures["unreadable_bytes"] or not (new.provenance or set(new.granules) & set(former.granules)):
+            return False
+        return bool(former.measures["unreadable_bytes"]) or not self._changed_in_place(new)
+
+    def _changed_in_place(self, new: SourceRecord) -> bool:
+        receipts = filter(None, map(self.receipt_of, self.job.holders.get(new.name, ())))
+        held = (source for receipt in receipts for source in receipt.sources)
+        return any(source.location == new.location and source.sha256 != new.sha256 for source in held)
 
     def _load_held(self, source: SourceRecord, granule: Granule) -> Loaded:
         key = (source.name, source.sha256)
         if key not in self.held:
-            settings = self.order.settings if self.order.campaign else {}
+            settings = self.order.settings if self.order.campaign and not self.job.for_midnight else {}
             try:
                 self.held[key] = self._refiled(loading.load_held(self.lake, source, settings, self.order))
             except Undecodable as error:
@@ -137,9 +167,11 @@ class _Preparation:
                 raise
         return self.held[key]
 
-    def _with_copies(self, candidate: Candidate, arriving: list[Loaded], rewrite: bool) -> Candidate:
+    def _with_copies(
+        self, candidate: Candidate, arriving: list[Loaded], held: list[Loaded], rewrite: bool
+    ) -> Candidate:
         newcomers: list[tuple[SourceRecord, Path | None]] = []
-        raw_copies: dict[str, Path] = {}
+        raw_copies = {source.lost_copy: stage(self.folder, source.data) for source in held if source.lost_copy}
         for source in arriving:
             key = (source.record.name, source.record.sha256)
             if key not in self.staged:
@@ -153,13 +185,6 @@ class _Preparation:
         return replace(
             candidate, newcomers=newcomers, change=replace(candidate.change, raw_copies=raw_copies, rewrite=rewrite)
         )
-
-
-def _replaces(new: SourceRecord, former: SourceRecord) -> bool:
-    """A file replaces its former self, unless it is a damaged copy from another place."""
-    if (new.name, new.sha256) == (former.name, former.sha256):
-        return True
-    return new.is_namesake(former) and (new.location == former.location or not new.measures["unreadable_bytes"])
 
 
 def _holds_exactly(receipt: Receipt | None, sources: list[SourceRecord]) -> bool:

@@ -94,7 +94,7 @@ def _publish(lake: Store, candidate: Candidate, outcomes: list[Outcome], order: 
         settled.removed += [change.granule] if change.former else []
     elif change.alters_data or change.rewrite or order.campaign:
         settled.published.append(Published(change.granule, change.receipt.rows, failed))
-    else:
+    elif candidate.newcomers:
         settled.same.append(change.granule)
     return True
 
