@@ -17,7 +17,7 @@ def demo(
 ) -> None:
     """Simulate tapes and archive files, and run the whole chain on them, offline."""
     from dmspflow.cli.running import direct_runtime, run_flow
-    from dmspflow.legacy.phase2.request import local_path
+    from dmspflow.files import local_path
     from dmspflow.simulate.demo import claim_folder, run_demo
 
     folder = local_path(folder)

@@ -7,6 +7,7 @@ from typer import Option
 from dmspflow.cli import options
 from dmspflow.cli.output import finish, say
 from dmspflow.errors import UsageError
+from dmspflow.files import local_path
 from dmspflow.satellites import parse_satellite
 from dmspflow.selection import parse_moment
 from dmspflow.user_text import printable
@@ -44,7 +45,7 @@ def simulate(
     if minutes not in _MINUTES or not 1960 <= first.year <= 2012:
         raise UsageError("a simulation must last from three minutes to a year, and start from 1960 to 2012")
     span = Span(parse_satellite(satellite), first.date(), minutes, first.hour * 60 + first.minute, seed)
-    out = out.expanduser()
+    out = local_path(out)
     mark_folder(out)
     simulation = write_tapes(out / "tapes", span, faults, Instrument(span.satellite, seed=seed).telemetry)
     write_truth(out / "truth.json", simulation)

@@ -7,7 +7,8 @@ from typer import Argument, Option, Typer
 from dmspflow.cli import options
 from dmspflow.cli.output import finish, say, say_list, say_table
 from dmspflow.errors import DmspflowError, UsageError
-from dmspflow.legacy.phase1.request import find_tapes, local_target
+from dmspflow.files import local_path
+from dmspflow.legacy.phase1.request import find_tapes
 from dmspflow.user_text import printable
 
 app = Typer(name="tape", help="List, concatenate and copy tape images.", no_args_is_help=True, rich_markup_mode=None)
@@ -38,7 +39,7 @@ def concat(
     from dmspflow.legacy.phase1.concatenating import concatenate_tapes
 
     sources, target = _sources_and_target(tapes, out)
-    backup = local_target(backup) if backup else target.with_name(f"{target.stem}.backup{target.suffix}")
+    backup = local_path(backup) if backup else target.with_name(f"{target.stem}.backup{target.suffix}")
     _check_targets(sources, [target, backup], force)
     done = concatenate_tapes([(printable(path.name), path) for path in sources], target, backup)
     summary = {
@@ -68,7 +69,7 @@ def copy(tapes: Tapes, out: Out = None, force: Force = False, as_json: options.A
 def _sources_and_target(tapes: list[str], out: Path | None) -> tuple[Sequence[Path], Path]:
     if out is None and len(tapes) < 2:
         raise UsageError("say where to write, with --out FILE")
-    target = local_target(out or tapes[-1])
+    target = local_path(out or tapes[-1])
     if target.is_dir():
         raise UsageError(f"{target} is a folder: give the name of the tape to write")
     return find_tapes(tapes if out else tapes[:-1]), target

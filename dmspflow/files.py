@@ -3,6 +3,7 @@
 import fcntl
 import hashlib
 import os
+import re
 import shutil
 import uuid
 from collections.abc import Iterator
@@ -10,9 +11,17 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, BinaryIO
 
-from dmspflow.errors import StorageError
+from dmspflow.errors import StorageError, UsageError
 
 _PARTIAL = ".partial"
+
+
+def local_path(location: str | os.PathLike[str]) -> Path:
+    """Absolute. A URL is refused, which would otherwise make a folder named `s3:`."""
+    # A `Path` has already made one slash of a URL's two.
+    if url := re.match(r"([A-Za-z]\w+)://?(.*)", os.fspath(location)):
+        raise UsageError(f"{url[1]}://{url[2]} is a URL: this must be on a local disk")
+    return Path(os.path.abspath(os.path.expanduser(location)))
 
 
 @contextmanager

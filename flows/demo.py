@@ -4,9 +4,9 @@ from typing import Any
 
 from prefect import flow
 
+from dmspflow.files import local_path
 from dmspflow.flows.ending import conclude
 from dmspflow.flows.runtime import flow_runtime
-from dmspflow.legacy.phase2.request import local_path
 from dmspflow.simulate.demo import run_demo
 
 

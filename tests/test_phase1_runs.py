@@ -223,7 +223,7 @@ def test_each_expectation_can_fail(suite, check):
         (("--sync", "089"), "not a sync word"),
         (("--cgm-epoch", "nan"), "--cgm-epoch must be from 1900 to 2030"),
         (("--satellite", "F11"), "give it with --spacecraft-id"),
-        (("--out", "s3://bucket/out"), "tapes go to a local disk"),
+        (("--out", "s3://bucket/out"), "must be on a local disk"),
         (("--end", "2014-01-01"), "only the years 1950 to 2013"),
     ],
 )

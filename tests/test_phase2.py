@@ -90,9 +90,17 @@ def made(database, tmp_path_factory):
     return out, phase2(database, "--lake", out / "lake", out=out)
 
 
+def test_a_minute_whose_time_is_out_of_line_is_dropped_and_counted(tmp_path):
+    day = simulated(minutes=9)
+    day.minutes["time"][4] += 2 * 3600_000_000
+    summary = process(write_database(tmp_path / "f08.tap", day), tmp_path / "out", rpa="off")
+    assert minutes_of(tmp_path / "out") == [45, 46, 47, 48, 50, 51, 52, 53]
+    assert (summary["seconds_dropped"]["after_gap"], summary["seconds_dropped"]["doubtful_time"]) == (2, 59)
+
+
 def test_every_second_is_accounted_for(made):
     out, summary = made
-    dropped = {"after_gap": 1, "cycle_bit": 1, "cycle_count": 0, "improper_mode": 3}
+    dropped = {"after_gap": 1, "cycle_bit": 1, "cycle_count": 0, "improper_mode": 3, "doubtful_time": 0}
     assert (summary["seconds_read"], summary["seconds_kept"], summary["seconds_dropped"]) == (1490, 1485, dropped)
     assert rows(out, "dm").num_rows == rows(out, "sm").num_rows == 1485
     log = Path(summary["log"]).read_text()

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from dmspflow.files import local_path
 from dmspflow.legacy.phase1.request import Request as Phase1Request
 from dmspflow.legacy.phase1.request import Settings
 from dmspflow.legacy.phase1.storing import Shelf
-from dmspflow.legacy.phase2.request import DEFAULT_RPA, Location, local_path
+from dmspflow.legacy.phase2.request import DEFAULT_RPA, Location
 from dmspflow.legacy.phase2.request import Request as Phase2Request
 from dmspflow.pipeline.phase1 import run_phase1
 from dmspflow.pipeline.phase2 import run_phase2

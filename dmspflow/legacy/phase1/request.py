@@ -9,6 +9,7 @@ from datetime import datetime
 from pathlib import Path
 
 from dmspflow.errors import DmspflowError, UsageError
+from dmspflow.files import local_path
 from dmspflow.satellites import TIMED, parse_satellite
 from dmspflow.selection import Moment, Selection
 from dmspflow.user_text import printable
@@ -86,13 +87,6 @@ def find_tapes(sources: Iterable[str | os.PathLike[str]], out: Path | None = Non
     return tuple(dict.fromkeys(tapes))
 
 
-def local_target(path: str | os.PathLike[str]) -> Path:
-    """A URL that has been through `Path` has one slash left."""
-    if re.match(r"[a-zA-Z][a-zA-Z0-9+]+:/", os.fspath(path)):
-        raise UsageError(f"{printable(os.fspath(path))} cannot be written: tapes go to a local disk")
-    return Path(os.path.expanduser(path))
-
-
 def _tapes_in(folder: Path) -> list[Path]:
     return sorted(path for path in folder.rglob("[!.]*") if path.suffix.lower() not in _NOTES)
 
@@ -123,5 +117,5 @@ class Request:
             raise UsageError("TIMED carries no SSIES")
         if not (asked.start and asked.end and asked.first_day.year in _YEARS and asked.last_day.year in _YEARS):
             raise UsageError(f"a Phase I database can hold only the years {_YEARS[0]} to {_YEARS[-1]}")
-        folder = Path(os.path.abspath(local_target(out)))
+        folder = local_path(out)
         return cls(find_tapes(tapes, folder), name, asked.start, asked.end, folder, settings or Settings())

@@ -1,13 +1,13 @@
 """What a Phase II run is asked to do."""
 
 import os
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
 from dmspflow.errors import UsageError
+from dmspflow.files import local_path
 from dmspflow.legacy.phase2.calibration import Calibration, load_calibration, nominal
 from dmspflow.legacy.phase2.interval import Interval
 from dmspflow.legacy.phase2.rpa_fit import PACKAGES
@@ -53,10 +53,3 @@ class Request:
         selection = Selection.parse(None, satellite, start, end)
         paths = tuple(map(local_path, databases))
         return cls(paths, local_path(out), selection, load_calibration(calibration), rpa.lower(), dump)
-
-
-def local_path(location: Location) -> Path:
-    # A `Path` has already made one slash of a URL's two.
-    if url := re.match(r"([A-Za-z]\w+)://?(.*)", os.fspath(location)):
-        raise UsageError(f"{url[1]}://{url[2]} is a URL: the legacy chain's tapes and folders must be on a disk")
-    return Path(os.path.abspath(os.path.expanduser(location)))

@@ -1,16 +1,20 @@
 """The rules of section 4.6, which say which seconds are fit to be processed."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from dmspflow.formats.clock import SECOND_US
+from dmspflow.formats.clock import MINUTE_US, SECOND_US
 from dmspflow.legacy.phase2.constants import Status
 from dmspflow.legacy.phase2.table1 import cycle_bit
 
-REASONS = ("after_gap", "cycle_bit", "cycle_count", "improper_mode")
+REASONS = ("after_gap", "cycle_bit", "cycle_count", "improper_mode", "doubtful_time")
 KEPT = -1
 
 
-def screen(time_us: np.ndarray, words: np.ndarray, status: Status) -> np.ndarray:
+def screen(
+    time_us: np.ndarray, words: np.ndarray, status: Status, doubtful_minutes_us: Sequence[int] = ()
+) -> np.ndarray:
     """For each second, the index in `REASONS` of the first rule that removes it, or `KEPT`.
 
     Each second is held against the one received before it, so the very first can fail only on its mode.
@@ -21,4 +25,6 @@ def screen(time_us: np.ndarray, words: np.ndarray, status: Status) -> np.ndarray
     broken[1, 1:] = bit[1:] == bit[:-1]
     broken[2, 1:] = np.diff(count) % 2**status.cycle_count.bits != 1
     broken[3] = ~np.isin(status.mode.read(words), status.proper_modes)
+    # A day file has no flags, so it cannot hold a second that may be of another time.
+    broken[4] = np.isin(time_us // MINUTE_US * MINUTE_US, doubtful_minutes_us)
     return np.where(broken.any(axis=0), broken.argmax(axis=0), KEPT)

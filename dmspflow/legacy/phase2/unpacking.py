@@ -24,7 +24,7 @@ def _screened(job: Job) -> tuple[Day, np.ndarray, np.ndarray, Figures]:
     day = read_database(job, notes)
     words = day.telemetry()
     verdicts = np.full(day.present.shape, KEPT, np.int8)
-    verdicts[day.present] = screen(day.time_us[day.present], words[day.present], job.constants.status)
+    verdicts[day.present] = screen(day.time_us[day.present], words[day.present], job.constants.status, day.doubtful_us)
     asked = job.interval.holds(day.minutes["time"])
     judged = verdicts[asked][day.present[asked]]
     figures = {
