@@ -8,7 +8,7 @@ from datetime import timedelta
 
 import pyarrow as pa
 
-from dmspflow.errors import Undecodable
+from dmspflow.errors import DmspflowError, StorageError, Undecodable
 from dmspflow.formats import clock
 from dmspflow.formats.arrays import values_of
 from dmspflow.formats.compression import CORRUPT_GZIP, unpack
@@ -68,6 +68,10 @@ def decode(
         return decode_bytes(offer.name, fetch(offer), settings, offer.provenance)
     except Undecodable as error:
         raise type(error)(f"{offer.location}: {error}", error.cause) from None
+    except StorageError:
+        raise  # it names the place already
+    except DmspflowError as error:
+        raise type(error)(f"{offer.location}: {error}") from None
 
 
 def decode_bytes(

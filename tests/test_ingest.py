@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -222,6 +223,7 @@ def test_sources_on_s3(tmp_path, bucket):
     assert counts(ingest(f"{inbox.url}/f16/{NAME}", lake=tmp_path / "lake")) == (0, 1, 0, 0)
     inbox.put(f"f16/{NAME}", CONTENT[:RECORD])
     assert ingest(f"{inbox.url}/*/m16*", lake=tmp_path / "lake")["rows"] == 60
+    assert counts(ingest(f"S3{inbox.url[2:]}/f1*", lake=tmp_path / "lake")) == (0, 1, 0, 0)
     assert dmspflow.decode(f"{inbox.url}/f16/{NAME}").tables["ssm"].num_rows == 60
 
 
@@ -243,6 +245,8 @@ def test_fault_in_a_decoder_costs_one_file(tmp_path, monkeypatch):
         ([NAME, "--start", "18/07/2009"], 2, "is not a time"),
         ([NAME, "--start", "2009-07-19", "--end", "2009-07-18"], 2, "is not after the start"),
         (["ftp://127.0.0.1/x"], 2, "give a path"),
+        (["s3://"], 2, "give a path"),
+        (["s3:/bucket/inbox"], 2, "give a path"),
         (["lake"], 2, "is the lake itself"),
     ],
 )
@@ -254,6 +258,12 @@ def test_clear_errors(tmp_path, monkeypatch, arguments, status, message):
     ran = cli("ingest", *arguments, "--lake", "lake", "--direct")
     assert (ran.status, ran.out) == (status, "")
     assert message in ran.err and ran.err.count("\n") == 1
+
+
+def test_s3_url_that_lost_a_slash_is_not_taken_for_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    ran = cli("ingest", write(tmp_path, NAME, CONTENT), "--lake", Path("s3://bucket/lake"), "--direct")
+    assert ran.status == 2 and os.listdir() == [NAME]
 
 
 def test_newer_lake_is_refused(tmp_path):

@@ -1,5 +1,6 @@
 """Against a server on loopback that has the layout of NOAA's tree."""
 
+import base64
 import gzip
 import hashlib
 import threading
@@ -11,7 +12,7 @@ import pytest
 import dmspflow
 from dmspflow.simulate.ssj import ssj_file
 from dmspflow.sources.crawling import CONCURRENT_REQUESTS
-from tests.support import cli, ingest, receipts, simulated
+from tests.support import cli, ingest, receipts, simulated, write
 
 pytestmark = pytest.mark.usefixtures("inline_workers")
 
@@ -22,6 +23,7 @@ class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         tree = self.server
         tree.requests.append((self.command, self.path))
+        tree.authorization = self.headers["Authorization"]
         waiting = tree.faults.get((self.command, self.path))
         fault = waiting.pop(0) if waiting else None
         with tree.guard:
@@ -35,8 +37,8 @@ class Handler(BaseHTTPRequestHandler):
             return
         if isinstance(fault, int) or body is None:
             return self.send_error(fault or 404)
-        self.send_response(302 if fault == "redirect" else 200)
-        self.send_header("Location", "/elsewhere/")
+        self.send_response(302 if fault in ("redirect", "add a slash") else 200)
+        self.send_header("Location", "/elsewhere/" if fault == "redirect" else f"{self.path}/")
         self.send_header("ETag", hashlib.sha256(body + tree.salt).hexdigest())
         if fault != "short, of no stated length":
             self.send_header("Content-Length", str(len(body)))
@@ -161,3 +163,20 @@ def test_requests_are_bounded(tree, tmp_path):
 def test_one_file_by_its_url(tree, tmp_path):
     url = f"http://127.0.0.1:{tree.server_port}{DAY}"
     assert dmspflow.decode(url).tables["ssm"].num_rows == ingest(url, lake=tmp_path)["rows"] == 300
+    with pytest.raises(dmspflow.DmspflowError, match=r"m1609200\.dat\.gz: the server answered 404"):
+        dmspflow.decode(url.replace("m1609199", "m1609200"))
+
+
+def test_root_with_a_dot_in_its_name(tree, tmp_path):
+    tree.files["/v1.0/m1609199.dat.gz"] = tree.files[DAY]
+    tree.faults = {("HEAD", "/v1.0"): ["add a slash"]}
+    assert ingest(f"http://127.0.0.1:{tree.server_port}/v1.0", lake=tmp_path)["rows"] == 300
+
+
+def test_password_comes_from_netrc_and_stays_out_of_the_lake(tree, tmp_path, monkeypatch):
+    lake, address = tmp_path / "lake", f"127.0.0.1:{tree.server_port}{DAY}"
+    ran = cli("ingest", f"http://reader:testing@{address}", "--lake", lake, "--direct")
+    assert ran.status == 2 and ".netrc" in ran.err and "testing" not in ran.err
+    monkeypatch.setenv("NETRC", str(write(tmp_path, "netrc", b"machine 127.0.0.1 login reader password testing")))
+    assert ingest(f"http://{address}", lake=lake)["rows"] == 300
+    assert tree.authorization == f"Basic {base64.b64encode(b'reader:testing').decode()}"

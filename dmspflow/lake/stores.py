@@ -14,6 +14,7 @@ from dmspflow.errors import UsageError
 from dmspflow.files import on_disk
 from dmspflow.lake.owner import new_token
 from dmspflow.lake.paths import QUARANTINE, STAGING
+from dmspflow.sources.offer import is_like_url
 
 
 class Stored(NamedTuple):
@@ -58,7 +59,7 @@ def store_url(url: str | os.PathLike[str]) -> str:
     text = os.fspath(url)
     if text.startswith("s3://") and text.strip("/") != "s3:":
         return text.rstrip("/")
-    if not text or "://" in text.removeprefix("file://"):
+    if not text or is_like_url(text):
         raise UsageError(f"{text!r} cannot be written to: give a folder, or an s3://bucket/prefix URL")
     return os.path.abspath(os.path.expanduser(text.removeprefix("file://")))
 

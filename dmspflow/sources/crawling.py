@@ -4,6 +4,7 @@ import calendar
 import re
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from datetime import date
 from functools import partial
 from html.parser import HTMLParser
@@ -39,7 +40,7 @@ class _Links(HTMLParser):
 def crawl(url: str, selection: Selection, listing: Listing) -> None:
     """Add the files under `url`, or the one file that it names. A root that is gone is an error."""
     try:
-        if not url.endswith("/") and (read_name(name_in(url)) or "." in name_in(url)):
+        if _names_a_file(url):
             listing.offers.append(describe(url, urljoin(url, ".")))
             return
         root = url.rstrip("/") + "/"
@@ -71,6 +72,15 @@ def crawl(url: str, selection: Selection, listing: Listing) -> None:
             elif may_be_selected(name_in(file), selection):
                 wanted.append(file)
         listing.offers += filter(None, pool.map(partial(_attempt, listing, describe, root), wanted))
+
+
+def _names_a_file(url: str) -> bool:
+    if url.endswith("/") or not (read_name(name_in(url)) or "." in name_in(url)):
+        return False
+    # A folder can have a dot in its name too, and servers then add the slash.
+    with suppress(DmspflowError):
+        return bool(read_name(name_in(url))) or not request("HEAD", url, urljoin(url, ".")).url.endswith("/")
+    return True
 
 
 def describe(url: str, root: str) -> Offer:

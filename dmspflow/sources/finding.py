@@ -15,7 +15,7 @@ from dmspflow.formats.provenance import PROVENANCE_NAME, Provenance, load_proven
 from dmspflow.identify import may_be_selected
 from dmspflow.selection import Selection
 from dmspflow.sources.fetching import fetch
-from dmspflow.sources.offer import Listing, Offer, Problem, is_url, name_in
+from dmspflow.sources.offer import Listing, Offer, Problem, is_like_url, is_url, name_in
 from dmspflow.user_text import printable
 
 NCEI_ROOT = "https://www.ncei.noaa.gov/data/dmsp-space-weather-sensors/access/"
@@ -24,10 +24,14 @@ NCEI_ROOT = "https://www.ncei.noaa.gov/data/dmsp-space-weather-sensors/access/"
 def resolve(source: str, ncei_root: str | None = None) -> str:
     """An absolute path or a URL, which means the same in any folder."""
     if source.lower() == "ncei":
-        return ncei_root or os.environ.get("DMSPFLOW_NCEI_ROOT") or NCEI_ROOT
-    if is_url(source):
-        return source
-    if "://" in source.removeprefix("file://"):
+        source = ncei_root or os.environ.get("DMSPFLOW_NCEI_ROOT") or NCEI_ROOT
+    scheme, _, rest = source.partition("://")
+    host = rest.partition("/")[0]
+    if is_url(source) and "@" in host:
+        raise UsageError("a password in a URL would be kept in the receipts: give it in ~/.netrc, or by AWS_* for S3")
+    if is_url(source) and host:
+        return f"{scheme.lower()}://{rest}"
+    if is_like_url(source):
         raise UsageError(f"{source} cannot be read: give a path, or an s3://, http:// or https:// URL")
     return os.path.abspath(os.path.expanduser(source.removeprefix("file://")))
 
@@ -128,6 +132,10 @@ def _find_on_s3(source: str, listing: Listing) -> None:
             objects = filesystem.find(source, detail=True)
             if not objects and glob.has_magic(source):
                 objects = filesystem.glob(source, detail=True)
+                folders = {key for key, info in objects.items() if info["type"] == "directory"}
+                for folder in folders:
+                    if os.path.dirname(folder) not in folders:
+                        objects |= filesystem.find(folder, detail=True)
     except FileNotFoundError:
         objects = {}
     files = {key: info for key, info in objects.items() if info["type"] == "file" and not key.endswith("/")}

@@ -51,5 +51,10 @@ def is_url(location: str) -> bool:
     return location.lower().startswith(("s3://", "http://", "https://"))
 
 
+def is_like_url(text: str) -> bool:
+    """Of any scheme but `file`; also with the one slash that `pathlib` leaves of two."""
+    return "://" in text.removeprefix("file://") or text.lower().startswith(("s3:/", "http:/", "https:/"))
+
+
 def name_in(url: str) -> str:
     return unquote(urlsplit(url).path.rstrip("/").rpartition("/")[2])
