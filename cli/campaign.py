@@ -59,8 +59,9 @@ def prune(name: Name, lake: options.Lake, as_json: options.AsJson = False) -> No
 def say_differences(differences: dict[str, Any]) -> None:
     for name, table in differences.items():
         rows = "{rows_before:,} rows before, {rows_after:,} after ({rows_added:,} added, {rows_removed:,} removed)"
-        say(f"{name}: {rows.format(**table)}{'' if table['columns'] else '; no value changed'}")
-        if table["columns"]:
+        is_compared = table["rows_before"] and table["rows_after"]
+        say(f"{name}: {rows.format(**table)}{'; no value changed' if is_compared and not table['columns'] else ''}")
+        if is_compared and table["columns"]:
             say_table(
                 ("  column", "values changed", "nulls before", "nulls after", "largest change"),
                 (

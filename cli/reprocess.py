@@ -77,7 +77,8 @@ def _say_plan(summary: dict[str, Any]) -> None:
 
 def _say_campaign(summary: dict[str, Any]) -> None:
     if summary["campaign"] is None:
-        say(f"Nothing is stale among {summary['skipped']:,} selected granules; --force rebuilds them anyway.")
+        current = f"Nothing is stale among {summary['skipped']:,} selected granules; --force rebuilds them anyway."
+        say(current if summary["skipped"] else "No granule is selected; `dmspflow status` says what the lake holds.")
         return
     say_summary(summary)
     say_differences(summary["differences"])

@@ -54,6 +54,10 @@ def test_nothing_stale_changes_nothing(lake):
     assert stamps(lake) == before
 
 
+def test_empty_selection_says_so(lake):
+    assert "No granule is selected" in cli("reprocess", "--lake", lake, "--direct", "--force", "--satellite", 8).out
+
+
 def test_dry_run_says_what_and_why(lake, monkeypatch):
     upgrade_ssm(monkeypatch)
     before = stamps(lake)
@@ -160,6 +164,12 @@ def test_quarantine_is_retried_and_put_back(lake, tmp_path):
         assert cli("campaign", "rollback", name, "--lake", lake).status == 0
     assert parquet_objects(lake) == before
     assert cli("status", "--lake", lake, "--json").json["quarantine"][0]["cause"] == "name_conflict"
+
+
+def test_new_granule_has_no_columns_to_compare(lake, tmp_path):
+    ingest(write(tmp_path, "m1610201.dat", simulated(day=20)[1]), lake=lake)
+    out = cli("reprocess", "--lake", lake, "--direct", "--retry-quarantine", "--trust", "name").out
+    assert "ssm: 0 rows before, 300 after (300 added, 0 removed)\nssm_minutes" in out
 
 
 def test_lost_raw_copy_fails_one_granule(lake):
