@@ -115,6 +115,14 @@ def test_changed_source_leaves_the_namesake_that_came_with_it(tmp_path):
     assert ingest(write(tmp_path / "a", NAME, CONTENT[: 4 * RECORD]), lake=tmp_path / "lake")["rows"] == 540
 
 
+def test_source_overwritten_with_its_namesake_gives_up_its_rows(tmp_path):
+    write(tmp_path / "in" / "a", NAME, CONTENT)
+    write(tmp_path / "in" / "b", NAME, CONTENT[:RECORD])
+    ingest(tmp_path / "in", lake=tmp_path / "lake")
+    write(tmp_path / "in" / "a", NAME, CONTENT[:RECORD])
+    assert ingest(tmp_path / "in", lake=tmp_path / "lake")["rows"] == 60
+
+
 def test_changed_source_outside_the_selection_withdraws_nothing(tmp_path):
     lake = tmp_path / "lake"
     ingest(write(tmp_path, "day.bin", CONTENT), lake=lake)

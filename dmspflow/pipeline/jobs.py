@@ -30,7 +30,7 @@ class Job:
     rebuild: tuple[Granule, ...] = ()
     """To be made afresh from their raw copies."""
     settled: dict[str, frozenset[str]] = field(default_factory=dict)
-    """By file name, the hashes that the lake has already dealt with."""
+    """By location, the hashes that the lake has already dealt with."""
     holders: dict[str, frozenset[Granule]] = field(default_factory=dict)
     """By file name, the granules that hold a source of that name."""
     only: frozenset[Granule] | None = None

@@ -42,8 +42,11 @@ class Knowledge:
         self.hashes = {(location, stamp): sha256 for location, (stamp, sha256) in self.seen.items()}
         self.holders: dict[str, set[Granule]] = defaultdict(set)
         self.standings: dict[str, dict[str, Standing]] = defaultdict(dict)
+        self.held_from: dict[tuple[str, bool], set[str]] = defaultdict(set)
         for granule, entry in catalog.entries.items():
             for source in entry.sources:
+                if order.selection.has(granule):
+                    self.held_from[source.location, source.provenance is None].add(source.sha256)
                 self.holders[source.name].add(granule)
                 if all(order.settings.get(key, value) == value for key, value in source.settings.items()):
                     self._standing(source, source.granules).granules.add(granule)
@@ -64,8 +67,14 @@ class Knowledge:
             sha256: standing
             for sha256, standing in self.standings.get(offer.name, {}).items()
             # A day file that has lost its provenance file is still not the archive's own.
-            if offer.provenance in (None, standing.provenance) and self._is_complete(standing)
+            if offer.provenance in (None, standing.provenance)
+            and self._is_complete(standing)
+            and (standing.quarantined or not self._has_former_self(offer, sha256, standing))
         }
+
+    def _has_former_self(self, offer: Offer, sha256: str, standing: Standing) -> bool:
+        """As when a file is overwritten with a namesake that the lake already holds."""
+        return bool(self.held_from.get((printable(offer.location), standing.provenance is None), set()) - {sha256})
 
     def _is_complete(self, standing: Standing) -> bool:
         done = standing.granules | {record.granule for record in standing.quarantined}
@@ -100,7 +109,7 @@ class Knowledge:
     def _job(self, offers: list[Offer]) -> Job:
         return Job(
             tuple(offers),
-            settled={offer.name: frozenset(self.settled(offer)) for offer in offers},
+            settled={offer.location: frozenset(self.settled(offer)) for offer in offers},
             holders={offer.name: frozenset(self.holders.get(offer.name, ())) for offer in offers},
         )
 

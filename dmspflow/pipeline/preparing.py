@@ -32,6 +32,7 @@ class _Preparation:
         # Not a closure over self: that cycle would keep the decoded tables until the collector came by.
         self.receipt_of = cache(partial(load_receipt, self.lake))
         self.newcomers: list[Loaded] = []
+        self.found_at: dict[str, str] = {}
         self.held: dict[tuple[str, str], Loaded] = {}
         self.staged: dict[tuple[str, str], tuple[Path, dict[str, Path]]] = {}
 
@@ -39,8 +40,8 @@ class _Preparation:
         by_name: dict[str, list[Offer]] = defaultdict(list)
         for offer in self.job.offers:
             by_name[offer.name].append(offer)
-        for name, offers in by_name.items():
-            self._take_in(name, offers)
+        for namesakes in by_name.values():
+            self._take_in(namesakes)
 
         fed = {part.granule for source in self.newcomers for part in source.decoded.parts}
         holders = {granule for source in self.newcomers for granule in self.job.holders.get(source.record.name, ())}
@@ -54,16 +55,17 @@ class _Preparation:
             self._prepare_granule(granule, [])
         return self.result
 
-    def _take_in(self, name: str, offers: list[Offer]) -> None:
+    def _take_in(self, offers: list[Offer]) -> None:
         """Files of one name are taken together, so that none is mistaken for another's former self."""
         fetched: list[tuple[Offer, bytes, str]] = []
         for offer in offers:
             try:
                 data = loading.fetch_if_recognised(offer)
-                fetched.append((offer, data, sha256_of(data)))
+                fetched.append((offer, data, sha256 := sha256_of(data)))
+                self.found_at[printable(offer.location)] = sha256
             except DmspflowError as error:
                 self._note(offer, None, error)
-        if all(sha256 in self.job.settled.get(name, ()) for _, _, sha256 in fetched):
+        if all(sha256 in self.job.settled.get(offer.location, ()) for offer, _, sha256 in fetched):
             self.result.unchanged += [(replace(offer, content=None), sha256) for offer, _, sha256 in fetched]
             return
         for offer, data, sha256 in {sha256: (offer, data, sha256) for offer, data, sha256 in fetched}.values():
@@ -140,7 +142,7 @@ class _Preparation:
             return True
         if not new.is_namesake(former):
             return False
-        if new.location == former.location:
+        if self.found_at.get(former.location) == new.sha256:
             return True
         if new.measures["unreadable_bytes"] or not (new.provenance or set(new.granules) & set(former.granules)):
             return False
@@ -149,7 +151,7 @@ class _Preparation:
     def _changed_in_place(self, new: SourceRecord) -> bool:
         receipts = filter(None, map(self.receipt_of, self.job.holders.get(new.name, ())))
         held = (source for receipt in receipts for source in receipt.sources)
-        return any(source.location == new.location and source.sha256 != new.sha256 for source in held)
+        return any(self.found_at.get(one.location) == new.sha256 != one.sha256 for one in held)
 
     def _load_held(self, source: SourceRecord, granule: Granule) -> Loaded:
         key = (source.name, source.sha256)
@@ -190,6 +192,6 @@ class _Preparation:
 def _holds_exactly(receipt: Receipt | None, sources: list[SourceRecord]) -> bool:
     def identities(records: list[SourceRecord]) -> list[tuple]:
         ordered = sorted(records, key=lambda record: (record.name, record.sha256))
-        return [(record.name, record.sha256, record.settings, record.provenance, record.granules) for record in ordered]
+        return [(one.name, one.sha256, one.location, one.settings, one.provenance, one.granules) for one in ordered]
 
     return identities(receipt.sources if receipt else []) == identities(sources)
