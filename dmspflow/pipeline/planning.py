@@ -40,14 +40,11 @@ class Knowledge:
         self.lake, self.order = lake, order
         self.seen = load_cache(lake, _SEEN, dict[str, tuple[str, str]]) or {}
         self.hashes = {(location, stamp): sha256 for location, (stamp, sha256) in self.seen.items()}
-        self.holders: dict[str, set[Granule]] = defaultdict(set)
+        self.held: dict[str, list[tuple[Granule, SourceEntry]]] = defaultdict(list)
         self.standings: dict[str, dict[str, Standing]] = defaultdict(dict)
-        self.held_from: dict[tuple[str, bool], set[str]] = defaultdict(set)
         for granule, entry in catalog.entries.items():
             for source in entry.sources:
-                if order.selection.has(granule):
-                    self.held_from[source.location, source.provenance is None].add(source.sha256)
-                self.holders[source.name].add(granule)
+                self.held[source.name].append((granule, source))
                 if all(order.settings.get(key, value) == value for key, value in source.settings.items()):
                     self._standing(source, source.granules).granules.add(granule)
         for record in () if retry_quarantine else catalog.quarantine:
@@ -74,7 +71,13 @@ class Knowledge:
 
     def _has_former_self(self, offer: Offer, sha256: str, standing: Standing) -> bool:
         """As when a file is overwritten with a namesake that the lake already holds."""
-        return bool(self.held_from.get((printable(offer.location), standing.provenance is None), set()) - {sha256})
+        return any(
+            source.location == printable(offer.location)
+            and (source.provenance is None) == (standing.provenance is None)
+            and self.order.selection.has(granule)
+            for granule, source in self.held.get(offer.name, ())
+            if source.sha256 != sha256
+        )
 
     def _is_complete(self, standing: Standing) -> bool:
         done = standing.granules | {record.granule for record in standing.quarantined}
@@ -110,7 +113,7 @@ class Knowledge:
         return Job(
             tuple(offers),
             settled={offer.location: frozenset(self.settled(offer)) for offer in offers},
-            holders={offer.name: frozenset(self.holders.get(offer.name, ())) for offer in offers},
+            holders={offer.name: frozenset(one for one, _ in self.held.get(offer.name, ())) for offer in offers},
         )
 
 
