@@ -42,7 +42,7 @@ def _receipts(folder: Path) -> dict[str, bytes]:
         source = replace(
             receipt.sources[0], name=offer.name, location=offer.location, stamp=offer.stamp, granules=(str(granule),)
         )
-        cloned[paths.receipt(granule)] = dump(replace(receipt, granule=granule, sources=[source]))
+        cloned[paths.receipt(granule)] = dump(replace(receipt, granule=granule, span=None, sources=[source]))
     return cloned
 
 
