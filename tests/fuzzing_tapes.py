@@ -24,7 +24,7 @@ from dmspflow.errors import DmspflowError
 from dmspflow.formats.findings import Notes
 from dmspflow.formats.flags import DOUBTFUL_TIME
 from dmspflow.legacy.phase1.chain import build_database
-from dmspflow.legacy.phase1.database import read_days
+from dmspflow.legacy.phase1.database_reading import read_days
 from dmspflow.legacy.phase1.request import Request
 from dmspflow.legacy.tapes import Tape
 from dmspflow.simulate.span import Span

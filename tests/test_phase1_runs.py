@@ -22,7 +22,7 @@ from dmspflow.formats.findings import Notes
 from dmspflow.legacy.phase1 import merging, telemetry_editing
 from dmspflow.legacy.phase1.accounting import Account
 from dmspflow.legacy.phase1.chain import build_database
-from dmspflow.legacy.phase1.database import read_days
+from dmspflow.legacy.phase1.database_reading import read_days
 from dmspflow.legacy.phase1.remake import remake
 from dmspflow.legacy.phase1.request import Request, Settings
 from dmspflow.legacy.phase1.storing import Shelf

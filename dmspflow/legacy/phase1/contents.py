@@ -10,6 +10,7 @@ from dmspflow.errors import DmspflowError, Undecodable
 from dmspflow.formats import clock
 from dmspflow.formats.findings import Notes
 from dmspflow.legacy.phase1 import agency, database
+from dmspflow.legacy.phase1.database_reading import index_days, is_database
 from dmspflow.legacy.phase1.playbacks import Playback, Survey, survey
 from dmspflow.legacy.tapes import Tape, fault_of, open_image
 from dmspflow.user_text import printable
@@ -18,7 +19,7 @@ from dmspflow.user_text import printable
 def index_any(stream: IO[bytes], path: Path) -> Tape:
     """A SIMH image of whatever kind, or an agency tape or a database with no framing."""
     tape = Tape(stream, database.RECORD_BYTES)
-    if database.is_database(tape):
+    if is_database(tape):
         return tape
     tape = Tape(stream, agency.RECORD_BYTES)
     if not (tape.is_framed or survey(tape).has_labels):
@@ -76,7 +77,7 @@ def describe_files(tape: Tape) -> dict[int, str]:
         }
     days: dict[int, list[str]] = {}
     with suppress(Undecodable):
-        for index in database.index_days(tape, Notes()) if database.is_database(tape) else ():
+        for index in index_days(tape, Notes()) if is_database(tape) else ():
             days.setdefault(index.records[0].file, []).append(f"{index.satellite} {index.day}")
     return {file: ", ".join(own) for file, own in days.items()}
 

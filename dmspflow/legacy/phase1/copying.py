@@ -10,6 +10,7 @@ from dmspflow.files import stream_sha256, written_whole
 from dmspflow.formats.findings import Notes
 from dmspflow.legacy.phase1 import agency, database
 from dmspflow.legacy.phase1.contents import index_any
+from dmspflow.legacy.phase1.database_reading import index_days
 from dmspflow.legacy.tapes import TAPE_MARK, Record, Tape, framed, open_image
 
 
@@ -52,5 +53,5 @@ def _files(tape: Tape) -> list[list[Record]]:
     """A database with no framing gets back the tape mark after each day."""
     if tape.is_framed or tape.record_bytes != database.RECORD_BYTES:
         return [list(records) for _, records in groupby(tape.records, lambda record: record.file)]
-    starts = sorted({0, *(index.records[0].number - 1 for index in database.index_days(tape, Notes())[1:])})
+    starts = sorted({0, *(index.records[0].number - 1 for index in index_days(tape, Notes())[1:])})
     return [tape.records[start:end] for start, end in zip(starts, [*starts[1:], None], strict=True)]

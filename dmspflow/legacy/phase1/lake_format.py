@@ -16,6 +16,7 @@ from dmspflow.formats.positions import Orbit
 from dmspflow.formats.tables import Column, Tables, TableSpec
 from dmspflow.granule import Granule
 from dmspflow.legacy.phase1 import database
+from dmspflow.legacy.phase1.database_reading import index_days, is_database, read_day
 from dmspflow.legacy.tapes import Tape
 from dmspflow.legacy.words import unpack_words
 from dmspflow.satellites import satellite_name
@@ -97,8 +98,8 @@ def _part(day: database.Day) -> Part:
 
 def decode(source: Source, notes: Notes) -> list[Part]:
     tape = Tape(io.BytesIO(source.data), database.RECORD_BYTES)
-    indexes = database.index_days(tape, notes, source.claim.satellite)
-    return [_part(database.read_day(tape.stream, index, notes)) for index in indexes]
+    indexes = index_days(tape, notes, source.claim.satellite)
+    return [_part(read_day(tape.stream, index, notes)) for index in indexes]
 
 
 def _claim(match: re.Match[str]) -> Claim:
@@ -109,7 +110,7 @@ def _claim(match: re.Match[str]) -> Claim:
 
 
 def _sniff(start: bytes) -> bool:
-    return database.is_database(Tape(io.BytesIO(start), database.RECORD_BYTES))
+    return is_database(Tape(io.BytesIO(start), database.RECORD_BYTES))
 
 
 FORMATS: tuple[Format, ...] = (

@@ -10,7 +10,8 @@ from dmspflow.formats import clock
 from dmspflow.formats.findings import Notes
 from dmspflow.geo.magnetic import magnetic_coordinates
 from dmspflow.legacy.phase1.accounting import Account
-from dmspflow.legacy.phase1.database import FRAME_BYTES, Day, encode_day, read_days
+from dmspflow.legacy.phase1.database import FRAME_BYTES, Day, encode_day
+from dmspflow.legacy.phase1.database_reading import read_days
 from dmspflow.legacy.phase1.job import Job, rows_of
 
 STAGE = "merge_and_pack"

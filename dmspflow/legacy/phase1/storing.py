@@ -20,7 +20,8 @@ from dmspflow.formats import clock
 from dmspflow.formats.findings import Notes
 from dmspflow.formats.provenance import PROVENANCE_NAME, Input, Provenance, dump_provenance, load_provenance
 from dmspflow.legacy.phase1.accounting import DAY_S, Account, total
-from dmspflow.legacy.phase1.database import RECORD_BYTES, Day, DayIndex, encode_day, index_days, read_day, read_days
+from dmspflow.legacy.phase1.database import RECORD_BYTES, Day, encode_day
+from dmspflow.legacy.phase1.database_reading import DayIndex, index_days, read_day, read_days
 from dmspflow.legacy.phase1.recipes import Recipe, Recipes, describe_tape, recipes_of, tape_name
 from dmspflow.legacy.tapes import TAPE_MARK, Tape, framed, read_packed
 from dmspflow.user_text import printable

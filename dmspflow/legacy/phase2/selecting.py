@@ -16,7 +16,8 @@ import numpy as np
 from dmspflow.errors import DmspflowError, Undecodable
 from dmspflow.files import sha256_of
 from dmspflow.formats.findings import Notes
-from dmspflow.legacy.phase1.database import RECORD_BYTES, Day, DayIndex, index_days, is_database, read_day
+from dmspflow.legacy.phase1.database import RECORD_BYTES, Day
+from dmspflow.legacy.phase1.database_reading import DayIndex, index_days, is_database, read_day
 from dmspflow.legacy.phase2.folder import Folder
 from dmspflow.legacy.phase2.interval import Interval
 from dmspflow.legacy.phase2.job import Job, stem_of
