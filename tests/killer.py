@@ -8,13 +8,14 @@ import subprocess
 import sys
 from contextlib import contextmanager
 
+from dmspflow.expectations.judge import judge
 from tests.support import CHECKOUT, InlineWorkers, cli
 
 
 @contextmanager
-def killer():
+def killer(module=__name__):
     """Gives `run(step, *arguments)`, which is True if the command was killed and False if it got to its end."""
-    command = [sys.executable, "-m", "tests.killer"]
+    command = [sys.executable, "-m", module]
     with subprocess.Popen(command, cwd=CHECKOUT, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
 
         def run(step, *arguments):
@@ -47,22 +48,26 @@ def die_at(step):
             setattr(store, name, fatal(getattr(store, name)))
 
 
-def serve():
+def serve(command):
+    """Calls `command(step, *arguments)` in a fork for each request. It returns an exit status, unless it is killed."""
     import s3fs  # noqa: F401
 
-    from dmspflow.expectations.judge import judge
     from dmspflow.pipeline import ingestion
 
     ingestion.Workers = InlineWorkers
-    judge("rows", [{"rows": 1}])
     for line in sys.stdin:
         step, arguments, environment = json.loads(line)
         if not (child := os.fork()):
             os.environ.update(environment)
-            die_at(step)
-            os._exit(cli(*arguments).status)
+            os._exit(command(step, *arguments))
         print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]), flush=True)
 
 
+def doomed_cli(step, *arguments):
+    die_at(step)
+    return cli(*arguments).status
+
+
 if __name__ == "__main__":
-    serve()
+    judge("rows", [{"rows": 1}])
+    serve(doomed_cli)

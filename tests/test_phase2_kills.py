@@ -3,12 +3,10 @@
 Run as a program, this is the warm process whose forks are killed.
 """
 
-import json
 import os
 import shutil
 import signal
 import subprocess
-import sys
 from contextlib import suppress
 from datetime import date
 from itertools import count
@@ -20,14 +18,13 @@ import dmspflow
 from dmspflow.errors import DmspflowError
 from dmspflow.lake.stores import open_store
 from dmspflow.legacy.phase2.request import Request
-from dmspflow.pipeline import ingestion
 from dmspflow.pipeline.phase2 import run_phase2
 from dmspflow.runtime import Runtime
 from dmspflow.simulate.database import database_day, write_database
 from dmspflow.simulate.instrument import Instrument
 from dmspflow.simulate.span import Span
-from tests.killer import die_at
-from tests.support import CHECKOUT, COMMAND, InlineWorkers, cli, parquet_objects, wait_until
+from tests.killer import die_at, killer, serve
+from tests.support import COMMAND, cli, parquet_objects, wait_until
 
 pytestmark = pytest.mark.usefixtures("inline_workers")
 
@@ -57,32 +54,20 @@ def die_at_file_step(step):
     os.replace, os.fsync, os.rmdir = fatal(os.replace), fatal(os.fsync), fatal(os.rmdir)
 
 
-def serve():
-    import s3fs  # noqa: F401
-
-    ingestion.Workers = InlineWorkers
-    for line in sys.stdin:
-        step, options, environment = json.loads(line)
-        if not (child := os.fork()):
-            os.environ.update(environment)
-            (die_at if "lake" in options else die_at_file_step)(step)
-            phase2(**options)
-            os._exit(0)
-        print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]), flush=True)
+def doomed_phase2(step, database, out, lake=None):
+    """Dies before that write to the lake; or, with no lake, at that step in the output folder."""
+    if lake:
+        die_at(step)
+        phase2(database, out, lake)
+    else:
+        die_at_file_step(step)
+        phase2(database, out, rpa="off")
+    return 0
 
 
 @pytest.fixture(scope="module")
 def is_killed():
-    """Before that write to the lake; or, with no lake, at that step in the output folder."""
-    command = [sys.executable, "-m", __name__]
-    with subprocess.Popen(command, cwd=CHECKOUT, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
-
-        def run(step, **options):
-            print(json.dumps([step, options, dict(os.environ)], default=str), file=process.stdin, flush=True)
-            status = int(process.stdout.readline())
-            assert status in (0, -signal.SIGKILL)
-            return status != 0
-
+    with killer(__name__) as run:
         yield run
 
 
@@ -101,7 +86,7 @@ def test_in_the_output_folder(is_killed, tmp_path):
     for step in count():
         shutil.rmtree(out)
         shutil.copytree(tmp_path / "before", out)
-        if not is_killed(step, database=database, out=out, rpa="off"):
+        if not is_killed(step, database, out):
             break
         for path in (out / "days").glob("*.dat"):
             assert next(iter(dmspflow.decode(path).tables)).startswith("phase2_"), (step, path)
@@ -129,7 +114,7 @@ def test_while_publishing(is_killed, any_lake, tmp_path):
         lake = open_store(f"{any_lake}-{step}")
         for path in start.walk(""):
             lake.put(path, start.get(path))
-        if not is_killed(step, database=database, out=out, lake=lake.url):
+        if not is_killed(step, database, out, lake.url):
             break
         found = parquet_objects(lake.url)
         assert found.keys() == new.keys() and all(found[path] in (old[path], new[path]) for path in new), step
@@ -154,4 +139,4 @@ def test_ctrl_c_leaves_no_process_and_the_next_run_finishes(tmp_path):
 
 
 if __name__ == "__main__":
-    serve()
+    serve(doomed_phase2)
