@@ -3,7 +3,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from dmspflow.cli import options
-from dmspflow.cli.output import finish, progress_bar, say
+from dmspflow.cli.output import finish, progress_bar, say, say_doubts
 from dmspflow.errors import UsageError
 
 
@@ -64,10 +64,3 @@ def _say_export(summary: dict[str, Any]) -> None:
     if "description" in summary:
         say(f"Units and provenance: {summary['description']}")
     say_doubts(summary)
-
-
-def say_doubts(summary: dict[str, Any]) -> None:
-    if checks := ", ".join(f"{check} {count:,}" for check, count in summary["warnings"].items()):
-        say(f"From granules with warnings ({checks}). `dmspflow status --warnings` explains them.")
-    for caution in summary["cautions"]:
-        say(caution)

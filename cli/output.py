@@ -58,11 +58,23 @@ def say_summary(summary: dict[str, Any]) -> None:
     counts += [f"{name} {summary[name]:,}" for name in ("removed", "absent", "failed") if summary[name]]
     say(f"{', '.join(counts)}. Lake: {summary['lake']}")
     if summary["warned"]:
-        checks = ", ".join(f"{check} {count:,}" for check, count in summary["warnings"].items())
-        say(f"Published with warnings: {summary['warned']:,} ({checks}). `dmspflow status --warnings` explains them.")
+        say(f"Published with warnings: {summary['warned']:,} {_failed_checks(summary)}")
     for title, name in (("Quarantined", "quarantine"), ("Absent upstream", "absent_files"), ("Failed", "failures")):
         say_list(title, [f"{entry['file']}: {entry['reason']}" for entry in summary[name]])
     say_list("Unrecognised", summary["unrecognised_files"])
+
+
+def say_doubts(summary: dict[str, Any]) -> None:
+    """Of a plot or an export."""
+    if summary["warnings"]:
+        say(f"From granules with warnings {_failed_checks(summary)}")
+    for caution in summary["cautions"]:
+        say(caution)
+
+
+def _failed_checks(summary: dict[str, Any]) -> str:
+    checks = ", ".join(f"{check} {count:,}" for check, count in summary["warnings"].items())
+    return f"({checks}). `dmspflow status --warnings` explains them."
 
 
 def finish(summary: dict[str, Any], as_json: bool, in_words: Callable[[dict[str, Any]], None] = say_summary) -> None:

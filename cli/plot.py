@@ -3,8 +3,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from dmspflow.cli import options
-from dmspflow.cli.export import say_doubts
-from dmspflow.cli.output import finish, progress_bar, say
+from dmspflow.cli.output import finish, progress_bar, say, say_doubts
 
 _KINDS = (
     "stack, ssj, ssm, ssies, dm, sm, ep, rpa, mp, ssmi, aurora, disk or limb. "
