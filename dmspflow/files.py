@@ -58,6 +58,13 @@ def write_whole(path: Path, data: bytes) -> None:
         file.write(data)
 
 
+def write_durably(path: Path, data: bytes | memoryview) -> None:
+    with path.open("wb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+
+
 def remove_partial_files(folder: Path) -> None:
     """Those that a killed process left. Call it under the lock that the folder's writers hold."""
     for path in folder.glob(f".*{_PARTIAL}"):

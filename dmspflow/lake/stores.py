@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 
 from dmspflow import s3
 from dmspflow.errors import UsageError
-from dmspflow.files import on_disk
+from dmspflow.files import on_disk, write_durably
 from dmspflow.lake.owner import new_token
 from dmspflow.lake.paths import QUARANTINE, STAGING
 from dmspflow.sources.offer import is_like_url
@@ -67,13 +67,6 @@ def store_url(url: str | os.PathLike[str]) -> str:
 def open_store(url: str | os.PathLike[str]) -> Store:
     resolved = store_url(url)
     return S3Store(resolved) if resolved.startswith("s3://") else DiskStore(resolved)
-
-
-def write_durably(path: Path, data: bytes | memoryview) -> None:
-    with path.open("wb") as file:
-        file.write(data)
-        file.flush()
-        os.fsync(file.fileno())
 
 
 class DiskStore:

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from dmspflow.files import on_disk
+from dmspflow.files import on_disk, write_durably
 from dmspflow.lake.owner import has_died, new_token
-from dmspflow.lake.stores import Store, write_durably
+from dmspflow.lake.stores import Store
 
 _ABANDONED_AFTER_S = 7 * 86_400
 

@@ -1,11 +1,10 @@
 """Section 4.7: packs a day by experiment, through the archive formats' own declarations."""
 
 import json
-import os
 
 import numpy as np
 
-from dmspflow.files import on_disk, sha256_of, write_whole
+from dmspflow.files import on_disk, sha256_of, write_durably, write_whole
 from dmspflow.formats.provenance import PROVENANCE_NAME, Provenance, dump_provenance, load_provenance
 from dmspflow.formats.ssies import DM, EXPERIMENTS, RPA
 from dmspflow.formats.ssies.experiment import Experiment
@@ -35,10 +34,8 @@ def pack_day(job: Job) -> Figures:
     described = {f"{name}{STAGED}": _provenance(job, content, figures) for name, content in contents.items()}
     write_whole(job.folder / PROVENANCE_NAME, dump_provenance(described))
     for name, content in contents.items():
-        with on_disk("write", job.folder / name), (job.folder / f"{name}{STAGED}").open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
+        with on_disk("write", job.folder / name):
+            write_durably(job.folder / f"{name}{STAGED}", content)
     return figures
 
 
