@@ -136,3 +136,17 @@ def test_documented_queries_with_missing_columns_and_another_time_zone(tmp_path,
     exec(next(code for _, code in blocks if "with_polars" in code), frames := {})
     assert (len(frames["with_pandas"]), frames["with_pandas"]["db_z_nt"].count()) == (120, 60)
     assert set(frames["with_polars"]["db_z_nt"].is_null()) == {True, False}
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("jitter_us", [1, 1000])
+def test_spare_times_are_unseen_and_kept_only_where_small(engine, jitter_us, tmp_path):
+    spec, random = TABLES["ssm"], np.random.default_rng(1)
+    steps = 1_000_000 + random.integers(0, jitter_us, 20_000)
+    time = pa.array(1_300_000_000_000_000 + np.cumsum(steps), spec.schema.field("time").type)
+    others = [pa.array(random.integers(0, 100, len(time))).cast(one.type) for one in list(spec.schema)[1:]]
+    written = to_parquet(spec, pa.Table.from_arrays([time, *others], schema=spec.schema), {}).to_pybytes()
+    path = write(tmp_path, "day.parquet", written)
+    chunk = pq.read_metadata(path).row_group(0).column(0)
+    assert written.count(written[chunk.data_page_offset :][: chunk.total_compressed_size]) == 1 + (jitter_us == 1)
+    assert_reads_alike(engine, path)

@@ -5,6 +5,8 @@ from collections import Counter
 from dataclasses import replace
 from datetime import date
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from botocore.auth import SigV4Auth
 
@@ -73,9 +75,9 @@ def test_object_that_is_replaced_between_ranges(lake, proxy, tmp_path, minutes, 
         return request.forward()
 
     proxy.answer = answer
-    found = dmspflow.read(lake, "ssm", columns=["db_z_nt"])
+    found = dmspflow.read(lake, "ssm", columns=["latitude_deg", "db_z_nt"])
     assert len(seen) > ranges_before and len(found) == 60 * (400 + (minutes or 0))
-    assert found.equals(dmspflow.read(lake, "ssm")[["time", "satellite", "db_z_nt"]])
+    assert found.equals(dmspflow.read(lake, "ssm")[["time", "satellite", "latitude_deg", "db_z_nt"]])
 
 
 def test_ranges_share_a_signature_until_it_is_refused(lake, proxy, monkeypatch):
@@ -166,3 +168,22 @@ def test_a_rebuild_sees_a_neighbour_that_came_after_the_plan(lake, tmp_path):
     with Fetcher() as fetcher:
         fetched = fetcher.start(lake, [job], tmp_path)[0].result()
     assert load_receipt(fetched, replace(day, day=date(2009, 7, 21))).rows == 60
+
+
+def test_times_come_with_the_footer(lake, proxy, tmp_path):
+    """And are asked for where another program has written the object again, without their spare copy."""
+    ingest(write(tmp_path / "long", *simulated(day=25, minutes=400)), lake=lake)
+    store, path = open_store(lake), OBJECT.replace("-18.", "-25.")
+    expected = pq.read_table(pa.BufferReader(store.get(path)))
+
+    def starts_asked():
+        proxy.answer = meter = Meter()
+        found = dmspflow.read(lake, "ssm", start="2009-07-25", columns=["db_z_nt"])
+        assert found[["time", "db_z_nt"]].equals(expected.select(["time", "db_z_nt"]).to_pandas())
+        return [int(one.range.removeprefix("bytes=").partition("-")[0]) for one in meter.asked if one.range]
+
+    with_copy = starts_asked()
+    pq.write_table(expected, sink := pa.BufferOutputStream(), write_page_index=True)
+    store.put(path, sink.getvalue().to_pybytes())
+    first_column = len(b"PAR1")
+    assert first_column not in with_copy and first_column in starts_asked()

@@ -9,6 +9,7 @@ import pyarrow.parquet as pq
 
 from dmspflow.formats.arrays import values_of
 from dmspflow.formats.tables import TableSpec
+from dmspflow.lake.chunks import with_spare_times
 
 METADATA_PREFIX = "dmspflow."
 ENCODING = 2
@@ -30,7 +31,7 @@ def to_parquet(spec: TableSpec, table: pa.Table, metadata: Mapping[str, str]) ->
         runs = [time[start:end] for start, end in pairwise([0, *gaps, len(time)])]
         table = table.set_column(index, table.field(index), pa.chunked_array(runs))
     described = {METADATA_PREFIX + key: value for key, value in sorted(metadata.items())}
-    sink = pa.BufferOutputStream()
+    sink, footers = pa.BufferOutputStream(), list[pq.FileMetaData]()
     pq.write_table(
         table.replace_schema_metadata({"description": spec.description} | described),
         sink,
@@ -43,8 +44,9 @@ def to_parquet(spec: TableSpec, table: pa.Table, metadata: Mapping[str, str]) ->
         write_batch_size=16_384,
         # A page then ends with each batch or chunk. Its first time is stored whole, so no delta spans a gap.
         data_page_size=1 if is_paged else None,
+        metadata_collector=footers,
     )
-    return sink.getvalue()
+    return with_spare_times(sink.getvalue(), footers[0])
 
 
 def _long_gaps(table: pa.Table) -> list[int]:

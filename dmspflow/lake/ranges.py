@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from dmspflow.lake import paths
+from dmspflow.lake.chunks import Range, chunks_of, footer_start, most_spare_bytes, spare_times
 from dmspflow.lake.opening import open_lake
 from dmspflow.lake.parquet import open_parquet
 from dmspflow.storage.bucket import S3Store
@@ -19,8 +20,6 @@ from dmspflow.storage.byte_ranges import RangeReader
 from dmspflow.storage.contract import Store, Stored
 from dmspflow.storage.overlap import together
 from dmspflow.storage.stores import store_url
-
-Range = tuple[int, int]
 
 _REMEMBERED_BYTES = 64 << 20
 # Windows sets memory aside for all of an object, however little of it is fetched.
@@ -60,19 +59,25 @@ class _Sparse:
 
     def fetch_columns(self, names: Collection[str], of: int) -> pq.ParquetFile | None:
         """None where the object is no longer the version that was listed."""
-        size, tail = self.stored.size, _TAIL_BYTES + of * _TAIL_BYTES_A_COLUMN
+        size = self.stored.size
+        tail = _TAIL_BYTES + of * _TAIL_BYTES_A_COLUMN + most_spare_bytes(size)
         if len(names) >= of or size <= tail + _NEGLIGIBLE_BYTES:
             return open_parquet(pa.py_buffer(self.content)) if self._fetch([(0, size)]) else None
         if not self._fetch([(size - tail, size)]):
             return None
-        footer = int.from_bytes(self.content[-8:-4].tobytes(), "little") + 8
-        if footer > size or not self._fetch([(size - footer, size)]):
+        if (footer := footer_start(self.content.data)) < 0 or not self._fetch([(footer, size)]):
             return None
         file = open_parquet(pa.py_buffer(self.content))
-        metadata = file.metadata
-        wanted = [index for index, name in enumerate(metadata.schema.names) if name in names]
-        chunks = (metadata.row_group(group).column(one) for group in range(metadata.num_row_groups) for one in wanted)
-        return file if self._fetch(map(_range_of, chunks)) else None
+        self._restore_times(file.metadata)
+        return file if self._fetch(chunks_of(file.metadata, names)) else None
+
+    def _restore_times(self, metadata: pq.FileMetaData) -> None:
+        """From their spare copy, where that has come with the footer."""
+        if found := spare_times(self.content.data, metadata):
+            times, spare = found
+            if self._lacking([times]) == [times] and not self._lacking([spare]):
+                self.content[slice(*times)] = self.content[slice(*spare)]
+                self.fetched.append(times)
 
     def _fetch(self, ranges: Iterable[Range]) -> bool:
         lacking = self._lacking(ranges)
@@ -138,11 +143,6 @@ class ReadView(S3Store):
             while self._held_bytes > _REMEMBERED_BYTES or len(self._objects) > _REMEMBERED_OBJECTS:
                 self._held_bytes -= self._objects.popitem(last=False)[1].fetched_bytes
         return file
-
-
-def _range_of(chunk: pq.ColumnChunkMetaData) -> Range:
-    start = chunk.dictionary_page_offset or chunk.data_page_offset
-    return start, start + chunk.total_compressed_size
 
 
 def _joined(ranges: Iterable[Range]) -> list[Range]:

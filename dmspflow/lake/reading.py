@@ -1,13 +1,14 @@
 """Reads a table of the lake, opening only the objects that the selection touches."""
 
 import os
+import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import cached_property, partial
-from itertools import chain
+from itertools import chain, pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -91,22 +92,30 @@ class Query:
     def pieces(self) -> Iterator[pa.Table]:
         """The selected rows, a granule at a time, each with its Parquet metadata. None is empty."""
         listed = self._listed()
-        largest = max((stored.size for stored in listed.values()), default=0)
-        share = min(1, 2 * len(self.columns) / len(self.spec.columns))  # some columns are larger than others
-        ahead = min(AT_ONCE, int(_BYTES_AHEAD / (share * largest + 1)) + 1)
-        fetched = each(self.lake, lambda one: self._fetch(one, listed[one], self.with_receipts), listed, ahead)
-        for granule, data in zip(listed, fetched, strict=True):
-            if data is not None and (piece := self._read(granule, data)) is not None and piece.num_rows:
-                yield piece
+        fetched = each(self.lake, lambda one: self._fetch(one, listed[one]), listed, self._ahead(listed))
+        yield from filter(None, map(self._read, listed, fetched))
+
+    def all_pieces(self) -> list[pa.Table]:
+        """The same, for a caller that keeps them all: each is decoded when it comes, not when its turn does."""
+        listed, decoding = self._listed(), threading.Lock()
+
+        def piece(granule: Granule) -> pa.Table | None:
+            data = self._fetch(granule, listed[granule])
+            with decoding:  # a day is large until its rows are chosen
+                return self._read(granule, data)
+
+        return list(filter(None, each(self.lake, piece, listed, self._ahead(listed))))
 
     def table(self) -> pa.Table:
         """All the selected rows, in order of time."""
-        return self.joined(list(self.pieces()))
+        return self.joined(self.all_pieces())
 
     def joined(self, pieces: list[pa.Table]) -> pa.Table:
         table = pa.concat_tables(pieces or [self.schema.empty_table()])
-        time = values_of(table, "time")
-        return table if (time[1:] >= time[:-1]).all() else take_rows(table, np.argsort(time, kind="stable"))
+        times = [values_of(piece, "time") for piece in pieces]
+        if all((time[1:] >= time[:-1]).all() for time in times) and all(a[-1] <= b[0] for a, b in pairwise(times)):
+            return table
+        return take_rows(table, np.argsort(values_of(table, "time"), kind="stable"))
 
     def nothing_found(self) -> str:
         held = holdings(load_catalog(self.lake), Selection())
@@ -159,11 +168,16 @@ class Query:
         }
         return {granule: chosen[granule] for granule in sorted(chosen, key=lambda one: (one.stem, one.satellite))}
 
+    def _ahead(self, listed: dict[Granule, Stored]) -> int:
+        largest = max((stored.size for stored in listed.values()), default=0)
+        share = min(1, 2 * len(self.columns) / len(self.spec.columns))  # some columns are larger than others
+        return min(AT_ONCE, int(_BYTES_AHEAD / (share * largest + 1)) + 1)
+
     @cached_property
     def _deciding(self) -> list[str]:
         return ["time", "flags", *self.region.columns(self.spec)]
 
-    def _fetch(self, granule: Granule, listed: Stored, with_receipt: bool) -> pq.ParquetFile | pa.Buffer | bytes | None:
+    def _fetch(self, granule: Granule, listed: Stored) -> pq.ParquetFile | pa.Buffer | bytes | None:
         """None where it has been removed since it was listed."""
         lake, path = self.lake, paths.table_object(self.spec.name, granule)
         if isinstance(lake, DiskStore):
@@ -171,7 +185,7 @@ class Query:
                 return pa.memory_map(os.fsencode(lake.root / path)).read_buffer()
             return None
         view = lake if isinstance(lake, ReadView) else ReadView(lake.url)
-        owners = [name for name, product in PRODUCTS.items() if with_receipt and self.spec in product.tables]
+        owners = [name for name, product in PRODUCTS.items() if self.with_receipts and self.spec in product.tables]
         return together(
             lake,
             partial(view.columns, path, listed, {*self._deciding, *self.columns}, len(self.spec.columns)),
@@ -186,7 +200,9 @@ class Query:
             url = f"{self.lake.url}/{paths.table_object(self.spec.name, granule)}"
             raise DmspflowError(f"{url} cannot be read ({error}): run `dmspflow verify`") from None
 
-    def _read(self, granule: Granule, data: pq.ParquetFile | pa.Buffer | bytes) -> pa.Table | None:
+    def _read(self, granule: Granule, data: pq.ParquetFile | pa.Buffer | bytes | None) -> pa.Table | None:
+        if data is None:
+            return None
         with self._readable(granule):
             file = data if isinstance(data, pq.ParquetFile) else open_parquet(data)
             # A day that is opened only for its rows over midnight seldom has one, and need not be decoded.
@@ -247,7 +263,7 @@ def read(
     """
     selection, region = Selection.parse(None, satellite, start, end), Region.parse(hemisphere, mlat, mlt)
     query = Query.parse(lake, table, selection, columns, drop_flagged, region)
-    pieces = list(query.pieces())
+    pieces = query.all_pieces()
     last_days = {one[SATELLITE.name][0].as_py(): moment(values_of(one, "time")[-1]).date() for one in pieces}
     rows = query.joined(pieces)
     del pieces  # where the rows were sorted, these are a second copy
