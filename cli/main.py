@@ -1,85 +1,24 @@
-"""The dmspflow command: its list of commands, and how it ends."""
+"""The dmspflow command: how it starts and ends."""
 
 import atexit
 import gc
 import os
 import signal
 import sys
-from typing import Annotated
 
-import typer
+from typer import Typer
 
-from dmspflow import __version__
-from dmspflow.cli import (
-    campaign,
-    checks,
-    demo,
-    derive,
-    export,
-    housekeeping,
-    ingest,
-    inspect,
-    passes,
-    phase1,
-    phase2,
-    plot,
-    report,
-    reprocess,
-    serve,
-    simulate,
-    status,
-    tape,
-    verify,
-)
+from dmspflow.cli.commands import build_app
 from dmspflow.cli.output import EXIT_FAILED, EXIT_USAGE, print_json, say
 from dmspflow.errors import DmspflowError, UsageError
 from dmspflow.forking import NO_IDLE_THREADS
 
-app = typer.Typer(
-    name="dmspflow",
-    no_args_is_help=True,
-    add_completion=False,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
-)
 
-for command in (
-    *(
-        demo.demo,
-        ingest.ingest,
-        inspect.inspect,
-        status.status,
-        verify.verify,
-        reprocess.reprocess,
-        serve.serve,
-        derive.derive,
-    ),
-    *(housekeeping.remove, housekeeping.dismiss, housekeeping.readmit, housekeeping.tidy),
-    *(checks.checks, report.report, passes.passes, plot.plot, export.export),
-    *(phase1.phase1, phase2.phase2, phase2.chain, phase2.calibration, simulate.simulate),
-):
-    app.command()(command)
-app.add_typer(campaign.app, name="campaign")
-app.add_typer(tape.app)
-
-
-def _show_version(asked: bool) -> None:
-    if asked:
-        say(f"dmspflow {__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _root(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
-    ] = False,
-) -> None:
-    """DMSP space-weather archives as checked, partitioned Parquet. All times are UTC.
-
-    Exit status: 0 done, 1 could not run or finish, 2 usage, 3 finished with something quarantined.
-    """
+def __getattr__(name: str) -> Typer:
+    """`app`, with every command."""
+    if name != "app":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return build_app()
 
 
 def main() -> None:
@@ -91,7 +30,7 @@ def main() -> None:
     gc.set_threshold(1_000_000)
     atexit.register(gc.freeze)
     try:
-        app()
+        build_app(*sys.argv[1:2])()
     except Exception as error:
         if os.environ.get("DMSPFLOW_DEBUG"):
             raise
