@@ -7,7 +7,7 @@ Observation = Mapping[str, float | str | None]
 """Figures about one thing, by name. `subject` says what the thing is."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Outcome:
     check: str
     suite: str

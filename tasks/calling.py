@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import is_dataclass
+from dataclasses import fields, is_dataclass
 from typing import Any, ParamSpec, TypeVar
 
 from prefect import Flow, Task
@@ -65,7 +65,8 @@ class StageTask(Task[Arguments, Result]):
 def _unlink_parts(result: object) -> None:
     """Prefect knows fields and keys by their `id`, and would draw an edge to any record that shares one, like `()`."""
     if context := FlowRunContext.get():
-        for part in vars(result).values() if is_dataclass(result) else result if isinstance(result, dict) else ():
+        held = [getattr(result, one.name) for one in fields(result)] if is_dataclass(result) else ()
+        for part in result if isinstance(result, dict) else held:
             if not is_dataclass(part):
                 context.run_results.pop(id(part), None)
 

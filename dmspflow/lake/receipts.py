@@ -19,7 +19,7 @@ from dmspflow.storage.contract import Store
 Record = TypeVar("Record")
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, slots=True)
 class SourceEntry:
     """As much of a source's record as planning needs."""
 
@@ -39,7 +39,7 @@ class SourceEntry:
         return self.name == other.name and (self.provenance is None) == (other.provenance is None)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, slots=True)
 class SourceRecord(SourceEntry):
     size: int
     raw_copy: str | None
@@ -49,7 +49,7 @@ class SourceRecord(SourceEntry):
     measures: Measures
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class StoredTable:
     path: str
     rows: int
@@ -57,7 +57,7 @@ class StoredTable:
     sha256: str
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, slots=True)
 class Summary:
     granule: Granule
     status: Literal["passed", "warned"] = "passed"
@@ -82,14 +82,14 @@ class Summary:
     """Of a derived granule: the SHA-256 of each object that it was made from, by its path in the lake."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, slots=True)
 class Entry(Summary):
     """As much of a receipt as planning and `status` need."""
 
     sources: list[SourceEntry]
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, slots=True)
 class Receipt(Summary):
     software_version: str
     start: datetime | None
@@ -107,7 +107,7 @@ class Receipt(Summary):
     expectations: list[Outcome] = field(default_factory=list)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, slots=True)
 class QuarantineRecord:
     name: str
     sha256: str

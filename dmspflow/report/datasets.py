@@ -1,6 +1,7 @@
 """The report's figures as Parquet and JSON."""
 
 from collections.abc import Iterator
+from datetime import date
 from typing import Any
 
 import msgspec
@@ -25,7 +26,7 @@ def datasets(survey: Survey) -> Iterator[tuple[str, bytes]]:
         | {"rows": row.rows, "calibration": row.calibration}
         for row in survey.granules
     ]
-    failures = [_identity(row.granule) | vars(outcome) for row in survey.granules for outcome in row.failures]
+    failures = [_identity(row.granule) | msgspec.to_builtins(one) for row in survey.granules for one in row.failures]
     gaps = [_identity(row.granule) | {"start": start, "end": end} for row in survey.granules for start, end in row.gaps]
     quarantine = [
         _identity(record.granule or record.claimed) | {name: getattr(record, name) for name in _QUARANTINE}
@@ -58,7 +59,7 @@ def datasets(survey: Survey) -> Iterator[tuple[str, bytes]]:
 
 
 def _identity(granule: Granule | None) -> dict[str, Any]:
-    return dict(vars(granule)) if granule else {}
+    return msgspec.to_builtins(granule, builtin_types=[date]) if granule else {}
 
 
 def _text(*names: str) -> dict[str, pa.DataType]:

@@ -47,6 +47,11 @@ def _percent(share: float | None) -> str:
     return "<0.1%" if 0 < share < 0.001 else ">99.9%" if 0.999 < share < 1 else f"{share:.1%}"
 
 
+def _hours(gap: tuple[datetime, datetime]) -> str:
+    start, end = (moment.time().isoformat("seconds") for moment in gap)
+    return f"{start}–{end if gap[0].date() == gap[1].date() else '24:00:00'}"
+
+
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("dmspflow.report"),
@@ -59,6 +64,9 @@ def _environment() -> jinja2.Environment:
         "count": "{:,}".format,
         "figure": lambda value: "" if value is None else f"{value:,.0f}" if value == round(value) else f"{value:,.4g}",
         "percent": _percent,
+        "hours": _hours,
+        # A template pays far more for calling a method than for a filter.
+        "measure": lambda row, name: row.measures.get(name),
         "words": lambda name: name.replace("_", " "),
         "year_page": year_page,
         "check_stem": check_stem,
@@ -87,8 +95,8 @@ def pages(survey: Survey, trends: Sequence[Trend], has_data_docs: bool) -> Itera
     years: dict[str, list[GranuleRow]] = defaultdict(list)
     links: dict[tuple[str, str], dict[int, str]] = defaultdict(dict)
     for row in survey.granules:
-        years[year_page(row.granule)].append(row)
-        links[row.granule.product, row.granule.satellite][row.granule.day.year] = year_page(row.granule)
+        years[page := year_page(row.granule)].append(row)
+        links[row.granule.product, row.granule.satellite][row.granule.day.year] = page
     set_aside: dict[str, set[date]] = defaultdict(set)
     for granule in filter(None, (record.granule or record.claimed for record in survey.quarantine)):
         set_aside[year_page(granule)].add(granule.day)

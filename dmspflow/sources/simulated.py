@@ -8,9 +8,7 @@ from pathlib import Path
 
 from dmspflow.errors import DmspflowError
 from dmspflow.files import write_whole
-from dmspflow.sources.bundles import bundle_of
 from dmspflow.sources.offer import Offer, is_url
-from dmspflow.sources.reading import read
 
 SIMULATED = "SIMULATED.txt"
 NOTICE = b"Some or all of the data here are simulated, not flight data. Delete this file once none of them is left.\n"
@@ -31,6 +29,10 @@ def any_simulated(files: Iterable[str | Path], listed: Collection[str] = ()) -> 
 def _exists(mark: str) -> bool:
     if not is_url(mark):
         return os.path.exists(mark)
+    # Every reader of a lake loads this module, and few need these.
+    from dmspflow.sources.bundles import bundle_of
+    from dmspflow.sources.reading import read
+
     with suppress(DmspflowError):
         return mark.startswith("s3://") and not bundle_of(mark) and read(Offer(mark, SIMULATED)) is not None
     return False
