@@ -4,8 +4,9 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from datetime import datetime
 from functools import lru_cache
 from typing import Any
 
@@ -43,6 +44,7 @@ def _connect(_process: int, _settings: tuple) -> Any:
     # At this level it covers every request, those of s3fs's own listings too.
     session.register("needs-retry.s3", _Retrying().next_wait)
     session.register("before-send.s3.GetObject", lambda request, **_: before_get.get()(request))
+    session.get_component("response_parser_factory").set_parser_defaults(timestamp_parser=parse_time)
     authorities = os.environ.get("AWS_CA_BUNDLE") or os.environ.get("SSL_CERT_FILE")
     return s3fs.S3FileSystem(
         session=session,
@@ -61,6 +63,17 @@ def _connect(_process: int, _settings: tuple) -> Any:
             "max_pool_connections": CONNECTIONS,
         },
     )
+
+
+def parse_time(text: str) -> datetime:
+    """Of a listing or a header. botocore's own parser takes a second for every 25,000 objects listed."""
+    from email.utils import parsedate_to_datetime
+
+    from botocore.utils import parse_timestamp
+
+    with suppress(ValueError):
+        return parsedate_to_datetime(text) if text.endswith(" GMT") else datetime.fromisoformat(text)
+    return parse_timestamp(text)
 
 
 def _is_anonymous() -> bool:

@@ -9,9 +9,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from botocore.auth import SigV4Auth
+from botocore.utils import parse_timestamp
 
 import dmspflow
 from benchmarks.delayed_s3 import Meter
+from dmspflow import s3
 from dmspflow.granule import Granule
 from dmspflow.lake.catalog import load_catalog
 from dmspflow.lake.receipts import load_receipt
@@ -187,3 +189,12 @@ def test_times_come_with_the_footer(lake, proxy, tmp_path):
     store.put(path, sink.getvalue().to_pybytes())
     first_column = len(b"PAR1")
     assert first_column not in with_copy and first_column in starts_asked()
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["2009-10-12T17:50:30.000Z", "2009-10-12T17:50:30.25+02:00", "Mon, 12 Oct 2009 17:50:30 GMT", "Oct 12 2009 17:50Z"],
+)
+def test_times_of_replies_read_as_botocore_reads_them(text):
+    """As text too, which is the stamp where a store gives no ETag."""
+    assert str(s3.parse_time(text)) == str(parse_timestamp(text))
