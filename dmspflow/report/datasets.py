@@ -1,7 +1,6 @@
 """The report's figures as Parquet and JSON."""
 
 from collections.abc import Iterator
-from datetime import date
 from typing import Any
 
 import msgspec
@@ -59,7 +58,7 @@ def datasets(survey: Survey) -> Iterator[tuple[str, bytes]]:
 
 
 def _identity(granule: Granule | None) -> dict[str, Any]:
-    return msgspec.to_builtins(granule, builtin_types=[date]) if granule else {}
+    return dict(vars(granule)) if granule else {}
 
 
 def _text(*names: str) -> dict[str, pa.DataType]:
