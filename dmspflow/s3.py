@@ -65,14 +65,15 @@ def _connect(_process: int, _settings: tuple) -> Any:
     )
 
 
-def parse_time(text: str) -> datetime:
+def parse_time(text: str | float) -> datetime:
     """Of a listing or a header. botocore's own parser takes a second for every 25,000 objects listed."""
     from email.utils import parsedate_to_datetime
 
     from botocore.utils import parse_timestamp
 
-    with suppress(ValueError):
-        return parsedate_to_datetime(text) if text.endswith(" GMT") else datetime.fromisoformat(text)
+    if isinstance(text, str):
+        with suppress(ValueError):
+            return parsedate_to_datetime(text) if text.endswith(" GMT") else datetime.fromisoformat(text)
     return parse_timestamp(text)
 
 

@@ -51,6 +51,11 @@ def repeats(meter):
     return [asked for asked, count in Counter(one[1:4] for one in meter.asked).items() if count > 1]
 
 
+def written_by_pyarrow(content):
+    pq.write_table(pq.read_table(pa.BufferReader(content)), sink := pa.BufferOutputStream(), write_page_index=True)
+    return sink.getvalue().to_pybytes()
+
+
 def test_read_fetches_its_columns_only(lake, proxy):
     whole, size = dmspflow.read(lake, "ssm"), sum(one.size for one in open_store(lake).walk("ssm").values())
     proxy.answer = meter = Meter()
@@ -60,10 +65,12 @@ def test_read_fetches_its_columns_only(lake, proxy):
 
 
 @pytest.mark.parametrize("minutes", [1, 201, None])
-@pytest.mark.parametrize("ranges_before", [0, 1, 2])
-def test_object_that_is_replaced_between_ranges(lake, proxy, tmp_path, minutes, ranges_before):
+@pytest.mark.parametrize(("ranges_before", "has_spare_times"), [(0, True), (1, True), (1, False), (2, False)])
+def test_object_that_is_replaced_between_ranges(lake, proxy, tmp_path, minutes, ranges_before, has_spare_times):
     """By a shorter one, a longer one, or none."""
     store, seen, counting = open_store(lake), [], threading.Lock()
+    if not has_spare_times:
+        store.put(OBJECT, written_by_pyarrow(store.get(OBJECT)))
     if minutes:
         ingest(write(tmp_path, *simulated(minutes=minutes, first_minute=7)), lake=tmp_path / "other")
 
@@ -77,9 +84,9 @@ def test_object_that_is_replaced_between_ranges(lake, proxy, tmp_path, minutes, 
         return request.forward()
 
     proxy.answer = answer
-    found = dmspflow.read(lake, "ssm", columns=["latitude_deg", "db_z_nt"])
+    found = dmspflow.read(lake, "ssm", columns=["db_z_nt"])
     assert len(seen) > ranges_before and len(found) == 60 * (400 + (minutes or 0))
-    assert found.equals(dmspflow.read(lake, "ssm")[["time", "satellite", "latitude_deg", "db_z_nt"]])
+    assert found.equals(dmspflow.read(lake, "ssm")[["time", "satellite", "db_z_nt"]])
 
 
 def test_ranges_share_a_signature_until_it_is_refused(lake, proxy, monkeypatch):
@@ -173,10 +180,10 @@ def test_a_rebuild_sees_a_neighbour_that_came_after_the_plan(lake, tmp_path):
 
 
 def test_times_come_with_the_footer(lake, proxy, tmp_path):
-    """And are asked for where another program has written the object again, without their spare copy."""
+    """And are asked for where their spare copy is damaged, or another program has written the object again."""
     ingest(write(tmp_path / "long", *simulated(day=25, minutes=400)), lake=lake)
     store, path = open_store(lake), OBJECT.replace("-18.", "-25.")
-    expected = pq.read_table(pa.BufferReader(store.get(path)))
+    expected = pq.read_table(pa.BufferReader(content := store.get(path)))
 
     def starts_asked():
         proxy.answer = meter = Meter()
@@ -184,16 +191,17 @@ def test_times_come_with_the_footer(lake, proxy, tmp_path):
         assert found[["time", "db_z_nt"]].equals(expected.select(["time", "db_z_nt"]).to_pandas())
         return [int(one.range.removeprefix("bytes=").partition("-")[0]) for one in meter.asked if one.range]
 
-    with_copy = starts_asked()
-    pq.write_table(expected, sink := pa.BufferOutputStream(), write_page_index=True)
-    store.put(path, sink.getvalue().to_pybytes())
-    first_column = len(b"PAR1")
-    assert first_column not in with_copy and first_column in starts_asked()
+    first_column, damaged = len(b"PAR1"), bytearray(content)
+    assert first_column not in starts_asked()
+    damaged[content.rindex(content[first_column:80]) + 60] ^= 4
+    for other in (bytes(damaged), written_by_pyarrow(content)):
+        store.put(path, other)
+        assert first_column in starts_asked()
 
 
 @pytest.mark.parametrize(
     "text",
-    ["2009-10-12T17:50:30.000Z", "2009-10-12T17:50:30.25+02:00", "Mon, 12 Oct 2009 17:50:30 GMT", "Oct 12 2009 17:50Z"],
+    ["2009-10-12T17:50:30.000Z", "2009-10-12T17:50:30.25+02:00", "Mon, 12 Oct 2009 17:50:30 GMT", "Oct 2009 12th", 1e9],
 )
 def test_times_of_replies_read_as_botocore_reads_them(text):
     """As text too, which is the stamp where a store gives no ETag."""

@@ -118,3 +118,12 @@ def test_lake_whose_path_is_not_utf8(tmp_path):
     lake = tmp_path / os.fsdecode(b"donn\xe9es")
     ingest(write(tmp_path, *simulated(minutes=1)), lake=lake)
     assert len(dmspflow.read(lake, "ssm")) == 60
+
+
+@pytest.mark.parametrize(("name", "damaged"), [(b"flags", b"flagz"), (b"time", b"tim\xe5")])
+def test_footer_with_a_damaged_name(tmp_path, name, damaged):
+    ingest(write(tmp_path, *simulated(minutes=2)), lake=tmp_path / "lake")
+    (path,) = (tmp_path / "lake" / "ssm").rglob("*.parquet")
+    path.write_bytes(path.read_bytes().replace(name, damaged))
+    with pytest.raises(dmspflow.DmspflowError, match=r"18\.parquet cannot be read .*dmspflow verify"):
+        dmspflow.read(tmp_path / "lake", "ssm")

@@ -5,6 +5,7 @@ request to a bucket brings both. Nothing in the footer points to the copy, so ot
 itself cannot be moved there: Spark places a row group by the offset of its first column.
 """
 
+import zlib
 from collections.abc import Collection
 
 import pyarrow as pa
@@ -34,7 +35,7 @@ def most_spare_bytes(size: int) -> int:
 
 def with_spare_times(written: pa.Buffer, metadata: pq.FileMetaData) -> pa.Buffer:
     content, times = memoryview(written), chunks_of(metadata, ["time"])
-    spare = content[slice(*times[0])].tobytes() + _MARK if len(times) == 1 else None
+    spare = _sealed(content[slice(*times[0])].tobytes()) if len(times) == 1 else None
     if spare is None or len(spare) > most_spare_bytes(len(content)):
         return written
     sink = pa.FixedSizeBufferWriter(whole := pa.allocate_buffer(len(content) + len(spare)))
@@ -43,9 +44,15 @@ def with_spare_times(written: pa.Buffer, metadata: pq.FileMetaData) -> pa.Buffer
     return whole
 
 
-def spare_times(content: memoryview, metadata: pq.FileMetaData) -> tuple[Range, Range] | None:
-    """The chunk of times, and its copy; None where the object has no copy."""
-    end, times = footer_start(content) - len(_MARK), chunks_of(metadata, ["time"])
-    if len(times) != 1 or content[end : end + len(_MARK)] != _MARK:
+def spare_times(content: memoryview, metadata: pq.FileMetaData) -> tuple[Range, bytes] | None:
+    """Where the chunk of times lies, and its bytes from the copy. None unless `content` holds a sound copy."""
+    if len(times := chunks_of(metadata, ["time"])) != 1:
         return None
-    return times[0], (end - (times[0][1] - times[0][0]), end)
+    (start, end), footer = times[0], footer_start(content)
+    spare = content[max(end, footer - len(_sealed(b"")) - (end - start)) : footer].tobytes()
+    chunk = spare[: end - start]
+    return (times[0], chunk) if spare == _sealed(chunk) else None
+
+
+def _sealed(chunk: bytes) -> bytes:
+    return chunk + zlib.crc32(chunk).to_bytes(4, "little") + _MARK

@@ -74,9 +74,9 @@ class _Sparse:
     def _restore_times(self, metadata: pq.FileMetaData) -> None:
         """From their spare copy, where that has come with the footer."""
         if found := spare_times(self.content.data, metadata):
-            times, spare = found
-            if self._lacking([times]) == [times] and not self._lacking([spare]):
-                self.content[slice(*times)] = self.content[slice(*spare)]
+            times, chunk = found
+            if self._lacking([times]) == [times]:
+                self.content[slice(*times)] = np.frombuffer(chunk, np.uint8)
                 self.fetched.append(times)
 
     def _fetch(self, ranges: Iterable[Range]) -> bool:
@@ -133,7 +133,7 @@ class ReadView(S3Store):
             self._held_bytes -= sparse.fetched_bytes
         try:
             file = sparse.fetch_columns(names, of)
-        except (OSError, pa.ArrowException):  # of a damaged footer, which the reader will name
+        except (OSError, UnicodeDecodeError, pa.ArrowException):  # of a damaged footer, which the reader will name
             file = None
         if file is None:
             return self.get(path)

@@ -1,9 +1,9 @@
 """Reads a table of the lake, opening only the objects that the selection touches."""
 
 import os
-import threading
 import warnings
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -97,14 +97,16 @@ class Query:
 
     def all_pieces(self) -> list[pa.Table]:
         """The same, for a caller that keeps them all: each is decoded when it comes, not when its turn does."""
-        listed, decoding = self._listed(), threading.Lock()
+        if isinstance(self.lake, DiskStore):
+            return list(self.pieces())
+        listed = self._listed()
+        # One thread: a day is large until its rows are chosen, and each thread keeps memory of its own.
+        with ThreadPoolExecutor(1) as decoder:
 
-        def piece(granule: Granule) -> pa.Table | None:
-            data = self._fetch(granule, listed[granule])
-            with decoding:  # a day is large until its rows are chosen
-                return self._read(granule, data)
+            def piece(granule: Granule) -> pa.Table | None:
+                return decoder.submit(self._read, granule, self._fetch(granule, listed[granule])).result()
 
-        return list(filter(None, each(self.lake, piece, listed, self._ahead(listed))))
+            return list(filter(None, each(self.lake, piece, listed, self._ahead(listed))))
 
     def table(self) -> pa.Table:
         """All the selected rows, in order of time."""
@@ -196,7 +198,7 @@ class Query:
     def _readable(self, granule: Granule) -> Iterator[None]:
         try:
             yield
-        except (OSError, pa.ArrowException) as error:
+        except (OSError, UnicodeDecodeError, pa.ArrowException) as error:
             url = f"{self.lake.url}/{paths.table_object(self.spec.name, granule)}"
             raise DmspflowError(f"{url} cannot be read ({error}): run `dmspflow verify`") from None
 
@@ -205,6 +207,8 @@ class Query:
             return None
         with self._readable(granule):
             file = data if isinstance(data, pq.ParquetFile) else open_parquet(data)
+            if lacking := {"time", "flags"}.difference(file.metadata.schema.names):
+                raise pa.ArrowInvalid(f"it has no column {min(lacking)}")
             # A day that is opened only for its rows over midnight seldom has one, and need not be decoded.
             is_beside = not self.selection.has_days(granule.day, granule.day)
             if is_beside and not self._rows_to_keep(file.read(self._deciding, use_threads=False)).any():
