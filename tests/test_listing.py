@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import pytest
 
-from dmspflow.formats.listing import listing_of
+from dmspflow.formats.listing import days_of, listing_of
 from dmspflow.granule import Granule
 from dmspflow.identify import claimed_granule
 from dmspflow.lake.completeness import completeness
@@ -31,12 +31,16 @@ TOTALS = {
 }
 
 
+def listed_days(listing):
+    return set().union(*map(days_of, listing.stretches))
+
+
 @pytest.mark.parametrize("product", TOTALS)
 def test_days_add_up_to_the_reports_totals(product):
     listings = [listing_of(product, f"F{flight:02d}") for flight in range(6, 21)]
-    assert product in PRODUCTS and sum(len(listing.days) for listing in listings) == TOTALS[product]
+    assert product in PRODUCTS and sum(len(listed_days(listing)) for listing in listings) == TOTALS[product]
     for listing in listings:
-        assert len(listing.days) == listing.files
+        assert len(listed_days(listing)) == listing.files
         assert all(earlier[1] < later[0] for earlier, later in pairwise(listing.stretches))
 
 
@@ -47,13 +51,13 @@ def test_real_files_up_to_2014_are_listed():
 
 
 def test_end_of_a_satellites_data():
-    assert listing_of("ssj", "F15").ended == date(2009, 3, 25)
-    assert listing_of("ssj", "F16").ended is None and listing_of("ssj", "F19").ended is None
+    assert listing_of("ssj", "F15").stretches[-1][1] == date(2009, 3, 25)
+    assert listing_of("ssj", "F16").stretches[-1][1] == date(2014, 1, 1) and not listing_of("ssj", "F19").stretches
     assert listing_of("guvi_limb", "TIMED") is None
 
 
 def test_f15s_ep_lacks_no_day_that_never_was():
-    granules = [Granule("ssies_ep", "F15", day) for day in sorted(listing_of("ssies_ep", "F15").days)]
+    granules = [Granule("ssies_ep", "F15", day) for day in sorted(listed_days(listing_of("ssies_ep", "F15")))]
     (whole,) = completeness(granules, Selection())
     assert (whole.listed, whole.held, whole.missing, whole.never_existed) == (35, 35, 0, 3_257)
     (november,) = completeness(granules[:3], Selection.parse(start="2001-11-01", end="2001-11-30"))

@@ -22,15 +22,6 @@ class Listing:
     """The report's own count."""
     stretches: tuple[Stretch, ...]
 
-    @property
-    def days(self) -> set[date]:
-        return set().union(*map(days_of, self.stretches))
-
-    @property
-    def ended(self) -> date | None:
-        """The last day, where the files had stopped before the listing was made."""
-        return self.stretches[-1][1] if self.stretches and self.stretches[-1][1] < LISTED_UNTIL else None
-
     def existence(self, day: date) -> Existence:
         if day > LISTED_UNTIL:
             return "unknown"

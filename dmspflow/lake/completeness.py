@@ -4,8 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
+from itertools import chain
 
-from dmspflow.formats.listing import LISTED_UNTIL, Listing, Stretch, days_of, listing_of
+import numpy as np
+
+from dmspflow.formats.listing import LISTED_UNTIL, Listing, Stretch, listing_of
 from dmspflow.granule import Granule
 from dmspflow.selection import Selection
 
@@ -32,9 +35,9 @@ class Completeness:
 
 def completeness(granules: Iterable[Granule], selection: Selection) -> list[Completeness]:
     """For each listed product and satellite that the lake holds, or that the selection names both of."""
-    held: dict[tuple[str, str], set[date]] = defaultdict(set)
+    held: dict[tuple[str, str], list[int]] = defaultdict(list)
     for granule in filter(selection.has, granules):
-        held[granule.product, granule.satellite].add(granule.day)
+        held[granule.product, granule.satellite].append(granule.day.toordinal())
     named = {(product, satellite) for product in selection.products for satellite in selection.satellites}
     return [
         _compare(*pair, listing, held[pair], selection)
@@ -51,20 +54,25 @@ def stretches(days: Iterable[date]) -> list[Stretch]:
     return result
 
 
-def _compare(product: str, satellite: str, listing: Listing, held: set[date], selection: Selection) -> Completeness:
-    ever_listed = listing.days
-    known = ever_listed | held
-    days = set(days_of((max(min(known), selection.first_day), min(max(known), selection.last_day))) if known else ())
-    listed, neither = ever_listed & days, days - known
-    unknown = sum(day > LISTED_UNTIL for day in neither)
+def _compare(product: str, satellite: str, listing: Listing, held: list[int], selection: Selection) -> Completeness:
+    """Days are ordinals here."""
+    spans = [(first.toordinal(), last.toordinal()) for first, last in listing.stretches]
+    known = [*held, *chain(*spans)]
+    first = max(min(known, default=1), selection.first_day.toordinal())
+    days = np.arange(first, min(max(known, default=0), selection.last_day.toordinal()) + 1)
+    is_held, is_listed = np.isin(days, held), np.zeros(len(days), bool)
+    for start, last in spans:
+        is_listed[slice(*days.searchsorted([start, last + 1]))] = True
+    neither, missing = days[~is_listed & ~is_held], days[is_listed & ~is_held].tolist()
+    unknown = int((neither > LISTED_UNTIL.toordinal()).sum())
     return Completeness(
         product,
         satellite,
-        listed=len(listed),
-        held=len(listed & held),
-        missing=len(listed - held),
+        listed=int(is_listed.sum()),
+        held=int((is_listed & is_held).sum()),
+        missing=len(missing),
         never_existed=len(neither) - unknown,
         unknown=unknown,
-        unlisted=len(held - listed),
-        missing_days=stretches(listed - held),
+        unlisted=int((is_held & ~is_listed).sum()),
+        missing_days=stretches(map(date.fromordinal, missing)),
     )

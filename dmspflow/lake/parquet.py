@@ -1,4 +1,4 @@
-"""How a table is written."""
+"""How a table is written. Raise `receipts.ENCODING` with a change for which old objects should be rewritten."""
 
 from collections.abc import Mapping
 from itertools import pairwise
@@ -12,8 +12,6 @@ from dmspflow.formats.tables import TableSpec
 from dmspflow.lake.chunks import with_spare_times
 
 METADATA_PREFIX = "dmspflow."
-ENCODING = 2
-"""1 had byte-stream split, which Spark 4.1 and fastparquet refuse, and time as deltas of any width."""
 _WIDE = 60
 _WIDEST_DELTA_BITS = 28
 # With more, a page for each run of times would save little over plain times.

@@ -18,6 +18,9 @@ from dmspflow.storage.contract import Store
 
 Record = TypeVar("Record")
 
+ENCODING = 2
+"""1 had byte-stream split, which Spark 4.1 and fastparquet refuse, and time as deltas of any width."""
+
 
 @dataclass(frozen=True, kw_only=True, slots=True)
 class SourceEntry:
@@ -75,7 +78,7 @@ class Summary:
     """Near its midnights, the first and last time of each stretch of rows that only damaged sources give."""
     tables: dict[str, StoredTable]
     encoding: int = 1
-    """Of its objects: see `parquet.ENCODING`."""
+    """Of its objects: see `ENCODING`."""
     checks: str | None = None
     """The digest of the checks that it was judged by, which the lake keeps. None for the built-in."""
     inputs: dict[str, str] = field(default_factory=dict)

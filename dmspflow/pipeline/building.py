@@ -16,9 +16,9 @@ from dmspflow.granule import Granule
 from dmspflow.judging import Observation
 from dmspflow.lake import history, paths
 from dmspflow.lake.differences import Differences, compare
-from dmspflow.lake.parquet import ENCODING, from_parquet, to_parquet
+from dmspflow.lake.parquet import from_parquet, to_parquet
 from dmspflow.lake.publishing import Change
-from dmspflow.lake.receipts import Receipt, SourceRecord, StoredTable
+from dmspflow.lake.receipts import ENCODING, Receipt, SourceRecord, StoredTable
 from dmspflow.legacy.figures import stage_observations
 from dmspflow.pipeline import measuring, midnight
 from dmspflow.pipeline.jobs import Candidate, PublishOptions

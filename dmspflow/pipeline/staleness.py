@@ -10,8 +10,7 @@ from dmspflow.granule import Granule
 from dmspflow.lake.campaigns import CampaignRequest
 from dmspflow.lake.catalog import Catalog
 from dmspflow.lake.kept_checks import kept_checks
-from dmspflow.lake.parquet import ENCODING
-from dmspflow.lake.receipts import Entry, QuarantineRecord, SourceEntry, load_receipt
+from dmspflow.lake.receipts import ENCODING, Entry, QuarantineRecord, SourceEntry, load_receipt
 from dmspflow.lake.status import quarantined
 from dmspflow.products import DERIVATIONS, FORMATS, PRODUCTS
 from dmspflow.selection import Selection
@@ -44,19 +43,18 @@ def find_stale(
         retries=quarantined(catalog.quarantine, request.selection) if request.retry_quarantine else [*retries]
     )
     failed_before = {(record.granule, record.sha256) for record in stale.retries}
-    selected = [
-        entry
-        for granule, entry in catalog.entries.items()
-        if request.selection.has(granule) and granule.product not in DERIVATIONS
-    ]
-    pending = [entry for entry in selected if entry.campaign != name and entry.granule.product in PRODUCTS]
+    stale.current, pending = set(catalog.entries), []
+    for granule, entry in catalog.entries.items():
+        if granule.product in DERIVATIONS or not request.selection.has(granule):
+            stale.current.remove(granule)
+        elif entry.campaign != name and granule.product in PRODUCTS:
+            pending.append(entry)
     stale.remakes = _legacy_remakes(pending, request)
     for entry in pending:
         is_retry = failed_before and any((entry.granule, source.sha256) in failed_before for source in entry.sources)
         reason = "its last rebuild failed" if is_retry else _why_stale(entry, request)
         if reason and entry.granule not in stale.remakes:
             stale.rebuilds[entry.granule] = reason
-    stale.current = {entry.granule for entry in selected}
     stale.current.difference_update(stale.rebuilds, stale.remakes)
     return stale
 

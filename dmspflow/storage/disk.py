@@ -75,8 +75,12 @@ class DiskStore:
         folders = [prefix]
         while folders:
             folder = folders.pop()
-            with on_disk("list", self.root / folder), suppress(FileNotFoundError, NotADirectoryError):
-                for entry in list(os.scandir(self.root / folder)):
+            with (
+                on_disk("list", self.root / folder),
+                suppress(FileNotFoundError, NotADirectoryError),
+                _entries(self.root / folder) as entries,
+            ):
+                for entry in entries:
                     if is_litter_name(entry.name):
                         continue
                     path = f"{folder}/{entry.name}".lstrip("/")
@@ -106,6 +110,19 @@ class DiskStore:
                 yield scratch
             finally:
                 scratch.unlink(missing_ok=True)
+
+
+@contextmanager
+def _entries(folder: Path) -> Iterator[list[os.DirEntry[str]]]:
+    """By the folder's descriptor, where the system can: each entry's `stat` then has no path to follow."""
+    if os.scandir not in os.supports_fd:
+        yield list(os.scandir(folder))
+        return
+    descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        yield list(os.scandir(descriptor))
+    finally:
+        os.close(descriptor)
 
 
 def _remove_if_empty(folder: Path) -> None:
