@@ -1,4 +1,4 @@
-"""The list of commands. Only the one that is run is loaded, which saves a tenth of a short command's time."""
+"""The list of commands. Only the one that is run is loaded, so that it starts sooner."""
 
 from importlib import import_module
 from typing import Annotated
