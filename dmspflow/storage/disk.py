@@ -115,7 +115,7 @@ class DiskStore:
 @contextmanager
 def _entries(folder: Path) -> Iterator[list[os.DirEntry[str]]]:
     """By the folder's descriptor, where the system can: each entry's `stat` then has no path to follow."""
-    if os.scandir not in os.supports_fd:
+    if os.scandir not in os.supports_fd or not hasattr(os, "O_DIRECTORY"):
         yield list(os.scandir(folder))
         return
     descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
