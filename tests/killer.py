@@ -8,9 +8,7 @@ import subprocess
 import sys
 from contextlib import contextmanager
 
-import typer.main
-
-from dmspflow.cli.main import app
+from dmspflow.cli.commands import build_app
 from dmspflow.expectations.judge import judge
 from tests.shortcuts import take_shortcuts
 from tests.support import CHECKOUT, InlineWorkers, cli
@@ -62,7 +60,7 @@ def serve(command):
 
     ingestion.Workers = InlineWorkers
     take_shortcuts()
-    typer.main.get_command(app)
+    build_app()  # loads the commands once, not in each fork
     for line in sys.stdin:
         step, arguments, environment = json.loads(line)
         if not (child := os.fork()):

@@ -1,20 +1,17 @@
-"""Spares the tests two computations that they would repeat thousands of times, with the same result."""
+"""Spares the tests a computation that they would repeat thousands of times, with the same result."""
 
 import hashlib
 import os
 import pickle
 import uuid
-from functools import cache
 from pathlib import Path
-
-import typer.main
 
 FOLDER = "VERDICTS_OF_THIS_TEST_RUN"
 _replace = os.replace  # as it is before a test makes it fail
 
 
 def take_shortcuts():
-    """Great Expectations judges each distinct table of figures once in a run, and the command line is built once."""
+    """Great Expectations judges each distinct table of figures once in a run."""
     from dmspflow.expectations import validation
 
     really = validation.failing_rows
@@ -29,4 +26,3 @@ def take_shortcuts():
         return pickle.loads(path.read_bytes())
 
     validation.failing_rows = remembered
-    typer.main.get_command = cache(typer.main.get_command)
